@@ -1,0 +1,45 @@
+/* Stores a stream of bytes as the next version of a stream. */
+#pragma once
+
+#include "base/source.h"
+#include "catalog/repo.h"
+
+/* What the backups of one open repository share: its index, opened on first use. Thread-safe. */
+struct ingest;
+
+/* The repository must be open for writing, and outlive this. */
+struct ingest *ingest_new(struct repo *repo);
+
+/* Drops the index's hints to containers that are gone; see index_prune. */
+enum status ingest_prune_index(struct ingest *ingest, const struct observer *observer,
+                               struct error *error);
+
+/* Brings the index up to date with the pool, rebuilding it if need be. */
+enum status ingest_update_index(struct ingest *ingest, const struct observer *observer,
+                                struct error *error);
+
+/* Accepts NULL. */
+void ingest_free(struct ingest *ingest);
+DEFINE_AUTO(ingest, ingest_free)
+
+struct backup_options {
+    const char *stream; /* created if it is new */
+    bool raw;           /* store any bytes, unchecked */
+    bool decompress;
+    bool has_time;
+    int64_t time;  /* without it: when the backup began */
+    uint64_t hold; /* seconds from the commit; see struct version */
+};
+
+struct backup_result {
+    struct version version;
+    uint64_t new_header_bytes;  /* the part of new_bytes in LANE_HEADERS */
+    uint64_t copied_bytes;      /* stored again at a higher level, before compression */
+    uint64_t raised_containers; /* given more parity where they are */
+};
+
+/* Reads `input` to its end and commits, or fails and leaves no version. Several may run at once.
+ * While `input` is not ready, it keeps noticing storage failures and cancellation. */
+enum status backup_run(struct ingest *ingest, struct source *input,
+                       const struct backup_options *options, const struct observer *observer,
+                       struct backup_result *result, struct error *error);

@@ -1,0 +1,10 @@
+/* Content-defined chunking, to about 8 KiB. The cuts are part of the format in this sense: other
+ * cuts would still restore, but would share nothing with what is stored. */
+#pragma once
+
+#include "pool/container.h"
+
+/* Returns the length of the chunk that starts at `bytes`, from 1 to CHUNK_SIZE_MAX. `size` is at
+ * least CHUNK_SIZE_MAX unless the data ends there, and is not 0. Reads nothing outside the range,
+ * and gives the same answer on every CPU. */
+size_t chunker_cut(const uint8_t *bytes, size_t size);

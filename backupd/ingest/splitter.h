@@ -1,0 +1,37 @@
+/* Tells a tar's member contents from everything else in it. It only chooses cut points: what it
+ * does not understand is content, so any input comes back exactly. */
+#pragma once
+
+#include "catalog/catalog.h"
+
+enum {
+    SPLITTER_LOOKAHEAD = 1024
+};
+
+struct span {
+    enum lane lane;
+    size_t size;
+    bool ends_content; /* the last bytes of a member's content: a chunk must end here */
+};
+
+struct splitter;
+
+struct splitter *splitter_new(void);
+
+/* Classifies a prefix of the bytes that follow those classified so far. `last` says that the input
+ * ends with them. The span is empty only if `size` is 0, or below SPLITTER_LOOKAHEAD without
+ * `last`: offer those bytes again with more. */
+struct span splitter_next(struct splitter *splitter, const uint8_t *bytes, size_t size, bool last);
+
+/* After all input. STATUS_BAD_INPUT, naming the cause, for empty input and for a tar that is cut
+ * short. */
+enum status splitter_finish(const struct splitter *splitter, struct error *error);
+
+/* True if the input began as a tar. */
+bool splitter_is_tar(const struct splitter *splitter);
+
+uint64_t splitter_members(const struct splitter *splitter);
+
+/* Accepts NULL. */
+void splitter_free(struct splitter *splitter);
+DEFINE_AUTO(splitter, splitter_free)

@@ -1,0 +1,34 @@
+/* The stored encodings: little-endian integers, LEB128 varints and counted strings. */
+#pragma once
+
+#include "base/error.h"
+
+void codec_store(uint8_t *to, uint64_t value, size_t width);
+uint64_t codec_load(const uint8_t *from, size_t width);
+
+void codec_put_bytes(GByteArray *out, const void *bytes, size_t size);
+void codec_put_fixed(GByteArray *out, uint64_t value, size_t width);
+void codec_put_varint(GByteArray *out, uint64_t value);
+/* `value - base` as a zigzag varint, short when the two are close. */
+void codec_put_delta(GByteArray *out, uint64_t value, uint64_t base);
+void codec_put_string(GByteArray *out, const char *text);
+
+/* A read past the end or out of range sets `failed` and gives zeros from then on, so a parser
+ * checks once, at the end. */
+struct decoder {
+    const uint8_t *at;
+    size_t left;
+    bool failed;
+};
+
+void codec_get_bytes(struct decoder *decoder, void *bytes, size_t size);
+uint64_t codec_get_fixed(struct decoder *decoder, size_t width);
+uint64_t codec_get_varint(struct decoder *decoder, uint64_t most);
+uint64_t codec_get_delta(struct decoder *decoder, uint64_t base);
+/* The number of items that follow. Each takes at least a byte, which bounds allocation. */
+size_t codec_get_count(struct decoder *decoder, uint64_t most);
+/* Fails on a string that holds a NUL or does not fit `size` with its terminator. */
+void codec_get_string(struct decoder *decoder, char *text, size_t size);
+
+/* True if everything was read, and nothing more. */
+bool codec_finished(const struct decoder *decoder);

@@ -1,0 +1,39 @@
+#include "base/observer.h"
+
+#include <stdarg.h>
+
+void observer_warn(const struct observer *observer, const char *format, ...)
+{
+    if (!observer || !observer->warn)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    g_autofree char *message = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    observer->warn(observer->context, message);
+}
+
+void observer_note(const struct observer *observer, const char *format, ...)
+{
+    if (!observer || !observer->note)
+        return;
+    va_list arguments;
+    va_start(arguments, format);
+    g_autofree char *message = g_strdup_vprintf(format, arguments);
+    va_end(arguments);
+    observer->note(observer->context, message);
+}
+
+void observer_progress(const struct observer *observer, const char *phase, uint64_t done,
+                       uint64_t total)
+{
+    if (observer && observer->progress)
+        observer->progress(observer->context, phase, done, total);
+}
+
+enum status observer_check(const struct observer *observer, struct error *error)
+{
+    if (observer && observer->cancelled && observer->cancelled(observer->context))
+        return error_set(error, STATUS_CANCELLED, "interrupted");
+    return STATUS_OK;
+}

@@ -1,0 +1,24 @@
+/* How a long operation talks to whoever started it, since only the fronts print. */
+#pragma once
+
+#include "base/error.h"
+
+/* Any member may be NULL, and so may the observer itself. Calls come only from the thread that
+ * runs the operation. */
+struct observer {
+    void (*warn)(void *context, const char *message);
+    /* Worth showing at once but no fault, such as whom we are waiting for. */
+    void (*note)(void *context, const char *message);
+    /* In bytes; `total` is 0 when unknown. Called often. */
+    void (*progress)(void *context, const char *phase, uint64_t done, uint64_t total);
+    bool (*cancelled)(void *context);
+    void *context;
+};
+
+void observer_warn(const struct observer *observer, const char *format, ...) G_GNUC_PRINTF(2, 3);
+void observer_note(const struct observer *observer, const char *format, ...) G_GNUC_PRINTF(2, 3);
+void observer_progress(const struct observer *observer, const char *phase, uint64_t done,
+                       uint64_t total);
+
+/* STATUS_CANCELLED once the operation should stop. */
+enum status observer_check(const struct observer *observer, struct error *error);

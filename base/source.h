@@ -1,0 +1,30 @@
+/* Bytes to be pulled in order: a file, a pipe, a producer, an upload. */
+#pragma once
+
+#include "base/cleanup.h"
+#include "base/error.h"
+
+/* Embed as the first member of an implementation. */
+struct source {
+    /* Blocks for at least one byte. A count of 0 is the end, and vouches that the input is whole:
+     * a source that knows better fails instead. */
+    enum status (*read)(struct source *source, uint8_t *buffer, size_t size, size_t *count,
+                        struct error *error);
+    /* True if `read` would not block for long. NULL means always. */
+    bool (*ready)(struct source *source, int timeout_ms);
+    /* NULL if there is nothing to release. */
+    void (*free)(struct source *source);
+    uint64_t expected_size; /* for progress only; 0 when unknown */
+};
+
+/* Reads `fd`, which it closes if `owned`. `name` appears in errors. */
+struct source *source_from_fd(int fd, bool owned, const char *name);
+
+/* The bytes must outlive the source. */
+struct source *source_from_memory(const void *bytes, size_t size);
+
+bool source_ready(struct source *source, int timeout_ms);
+
+/* Accepts NULL. */
+void source_free(struct source *source);
+DEFINE_AUTO(source, source_free)

@@ -1,0 +1,31 @@
+/* What a running backup relies on, so that gc beside it leaves those containers alone. */
+#pragma once
+
+#include "catalog/repo.h"
+
+/* For one thread. */
+struct lease;
+
+/* The repository must be open for writing. */
+struct lease *lease_new(struct repo *repo);
+
+/* Gives a container number that was never used, and holds it. May commit, so it must not be called
+ * inside a transaction unless lease_reserve has provided for it. */
+enum status lease_allocate(struct lease *lease, container_id *id, struct error *error);
+
+/* Sets `count` numbers aside for this lease. May commit. Also finds out early whether the pool can
+ * be written. */
+enum status lease_reserve(struct lease *lease, uint64_t count, struct error *error);
+
+/* Holds a committed container and gives its record. STATUS_NOT_FOUND if it is gone or being
+ * collected. */
+enum status lease_hold(struct lease *lease, container_id id, struct container_record *record,
+                       struct error *error);
+
+/* Releases everything. Accepts NULL. */
+void lease_free(struct lease *lease);
+DEFINE_AUTO(lease, lease_free)
+
+/* True if some lease holds `id`, or if no lease can have had it yet. A sweep leaves the fragments
+ * of such a container alone, though the directory does not list them. */
+bool lease_is_held(struct repo *repo, container_id id);
