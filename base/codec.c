@@ -1,5 +1,7 @@
 #include "base/codec.h"
 
+#include "base/digest.h"
+
 #include <string.h>
 
 void codec_store(uint8_t *to, uint64_t value, size_t width)
@@ -117,4 +119,19 @@ void codec_get_string(struct decoder *decoder, char *text, size_t size)
 bool codec_finished(const struct decoder *decoder)
 {
     return !decoder->failed && decoder->left == 0;
+}
+
+void codec_put_crc(GByteArray *out)
+{
+    codec_put_fixed(out, digest_crc(0, out->data, out->len), CODEC_CRC_SIZE);
+}
+
+bool codec_open_checked(struct decoder *decoder, const char *magic, size_t magic_size,
+                        const uint8_t *bytes, size_t size)
+{
+    if (size < magic_size + CODEC_CRC_SIZE || memcmp(bytes, magic, magic_size) != 0)
+        return false;
+    size -= CODEC_CRC_SIZE;
+    *decoder = (struct decoder){.at = bytes + magic_size, .left = size - magic_size};
+    return digest_crc(0, bytes, size) == codec_load(bytes + size, CODEC_CRC_SIZE);
 }

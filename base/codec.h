@@ -32,3 +32,12 @@ void codec_get_string(struct decoder *decoder, char *text, size_t size);
 
 /* True if everything was read, and nothing more. */
 bool codec_finished(const struct decoder *decoder);
+
+enum { CODEC_CRC_SIZE = 8 };
+
+/* Closes an object with the CRC-64 of all its bytes so far. */
+void codec_put_crc(GByteArray *out);
+
+/* If `bytes` begin with `magic` and end in their CRC, sets `decoder` to what lies between. */
+bool codec_open_checked(struct decoder *decoder, const char *magic, size_t magic_size,
+                        const uint8_t *bytes, size_t size);

@@ -14,6 +14,12 @@ struct placement *placement_new(struct pool *pool, uint64_t affinity);
 disk_number placement_pick(struct placement *placement, const disk_number *taken, size_t count,
                            uint32_t size);
 
+/* The handle through which to write that disk. NULL if it was missing at placement_new. */
+struct disk *placement_disk(const struct placement *placement, disk_number number);
+
+/* Notes a write that placement_sync must make durable. */
+void placement_note_write(struct placement *placement, disk_number number);
+
 /* Passes over a disk from now on, because a write to it failed as `cause` says. */
 void placement_avoid(struct placement *placement, disk_number number, const struct error *cause);
 
@@ -23,7 +29,7 @@ unsigned placement_disk_count(struct placement *placement);
 /* True, with the first such cause, if any disk is being avoided. */
 bool placement_failure(struct placement *placement, struct error *cause);
 
-/* Makes durable all that was written to the disks picked so far. */
+/* Makes durable all that was written so far. */
 enum status placement_sync(struct placement *placement, struct error *error);
 
 /* Accepts NULL. */

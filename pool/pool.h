@@ -31,6 +31,12 @@ struct pool *pool_new(const struct pool_id *id, const struct pool_options *optio
 /* Adds a place to look for a disk; pool_probe does the looking. */
 void pool_add_location(struct pool *pool, const char *location);
 
+/* A new array of those places, as strings. */
+GPtrArray *pool_locations(struct pool *pool);
+
+/* Stops looking where this former member is, or was. */
+void pool_drop_location(struct pool *pool, const struct pool_member *member);
+
 /* Reads the label at every location, and so notices disks that went or came back. Fails only if a
  * label is of a newer format. */
 enum status pool_probe(struct pool *pool, struct error *error);
@@ -59,6 +65,10 @@ enum status pool_check_blank(struct pool *pool, const char *location, struct err
  * it. Also mends the label of a present disk. */
 enum status pool_label_disk(struct pool *pool, const char *location, disk_number number,
                             struct error *error);
+
+/* Of the first disk that could not be opened or asked for its label: STATUS_DENIED or STATUS_IO
+ * where that is why, and otherwise STATUS_NOT_FOUND. */
+enum status pool_missing_status(struct pool *pool);
 
 /* Opens any location the way this pool opens its disks. */
 enum status pool_open_location(struct disk **out, struct pool *pool, const char *location,
