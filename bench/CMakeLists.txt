@@ -1,0 +1,7 @@
+# Each NAME.c is a program, bench_NAME, that a benchmark script drives. None is installed.
+file(GLOB programs CONFIGURE_DEPENDS *.c)
+foreach(source ${programs})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(bench_${name} ${source})
+  target_link_libraries(bench_${name} PRIVATE ops)
+endforeach()
