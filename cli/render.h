@@ -1,0 +1,32 @@
+/* Results as people read them. A result may come from the network, so a field that is absent or of
+ * the wrong type gives 0 or "", and text is escaped for the terminal. */
+#pragma once
+
+#include "base/text.h"
+
+#include <jansson.h>
+
+/* Returned by value, for use within a printf call: `render_text(result, "stream").text`. */
+struct rendered {
+    char text[2048]; /* longer text ends in "..." */
+};
+
+struct rendered render_string(json_t *string);
+struct rendered render_text(json_t *object, const char *key);
+
+unsigned long long render_count(json_t *object, const char *key);
+double render_number(json_t *object, const char *key);
+bool render_flag(json_t *object, const char *key);
+struct short_text render_size(json_t *object, const char *key);
+/* Of a field from 0 to 1: "12.5%". */
+struct short_text render_percent(json_t *object, const char *key);
+
+/* "1 version", "2 versions". */
+struct short_text render_plural(uint64_t count, const char *noun);
+
+/* Appends the strings of an array, parted by ", ". */
+void render_list(GString *out, json_t *array);
+
+/* Appends `rows` as aligned columns. Rows end in '\n' and cells are parted by '\t'. A cell of the
+ * first row that starts with '>' aligns its column to the right. */
+void render_table(GString *out, const char *rows);

@@ -1,0 +1,41 @@
+/* The way to a repository: in this process, or through the backupd that serves it. */
+#pragma once
+
+#include "ops/operation.h"
+
+/* Any may be NULL. The strings must outlive the session. */
+struct session_options {
+    const char *location; /* a directory or an http(s):// address */
+    const char *password_file;
+    const char *cacert;
+};
+
+struct session;
+
+/* Opens nothing yet. */
+struct session *session_new(const struct session_options *options);
+
+/* Runs the named operation with the call's `arguments`, `input` and `observer`, and fills its
+ * `result`, `output` and `attention`. May be called again once `output` is freed. */
+enum status session_call(struct session *session, const char *operation, struct call *call,
+                         struct error *error);
+
+/* False if the user named no repository. */
+bool session_has_location(const struct session *session);
+
+/* True for an http(s):// address. */
+bool session_is_network(const struct session *session);
+
+/* REPO, for work that needs the directory itself. STATUS_USAGE if it is an address or unnamed. */
+enum status session_directory(const struct session *session, const char **path,
+                              struct error *error);
+
+/* The file named by --password-file, or NULL. */
+const char *session_password_file(const struct session *session);
+
+/* Makes the next call open the repository with `take_over`; see struct repo_options. */
+void session_take_over(struct session *session);
+
+/* Accepts NULL. */
+void session_free(struct session *session);
+DEFINE_AUTO(session, session_free)
