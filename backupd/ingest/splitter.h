@@ -27,7 +27,11 @@ struct span splitter_next(struct splitter *splitter, const uint8_t *bytes, size_
  * short. */
 enum status splitter_finish(const struct splitter *splitter, struct error *error);
 
-/* True if the input began as a tar. */
+/* After splitter_finish has accepted the input: false, or true with a warning in `message` if the
+ * tar has a broken header, past which members may be missing. */
+bool splitter_found_damage(const struct splitter *splitter, struct error *message);
+
+/* After all input: true if it began as a tar, or is an empty archive. */
 bool splitter_is_tar(const struct splitter *splitter);
 
 uint64_t splitter_members(const struct splitter *splitter);
