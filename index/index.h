@@ -27,7 +27,7 @@ struct index_feed {
 };
 
 /* Opens or creates the index in `directory`, and replays what it has not seen: everything, if it
- * is missing, damaged, of another pool, or was being written during a crash. `pool_id` is 16 bytes.
+ * is missing, damaged or of another pool. `pool_id` is 16 bytes.
  * With `master`, nothing derived from a fingerprint is stored unkeyed. */
 enum status index_open(struct index **out, const char *directory, const uint8_t *pool_id,
                        const struct key *master, const struct index_feed *feed,
