@@ -116,6 +116,13 @@ void codec_get_string(struct decoder *decoder, char *text, size_t size)
         fail(decoder);
 }
 
+bool codec_require(struct decoder *decoder, bool condition)
+{
+    if (!condition)
+        fail(decoder);
+    return !decoder->failed;
+}
+
 bool codec_finished(const struct decoder *decoder)
 {
     return !decoder->failed && decoder->left == 0;

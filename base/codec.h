@@ -30,10 +30,15 @@ size_t codec_get_count(struct decoder *decoder, uint64_t most);
 /* Fails on a string that holds a NUL or does not fit `size` with its terminator. */
 void codec_get_string(struct decoder *decoder, char *text, size_t size);
 
+/* Fails the decoder unless `condition` holds. True if it has not failed. */
+bool codec_require(struct decoder *decoder, bool condition);
+
 /* True if everything was read, and nothing more. */
 bool codec_finished(const struct decoder *decoder);
 
-enum { CODEC_CRC_SIZE = 8 };
+enum {
+    CODEC_CRC_SIZE = 8
+};
 
 /* Closes an object with the CRC-64 of all its bytes so far. */
 void codec_put_crc(GByteArray *out);

@@ -143,6 +143,7 @@ struct catalog {
     GArray *disks;   /* struct pool_member, by number */
     GArray *streams; /* struct stream, by name */
     GArray *tokens;  /* struct token */
+    GArray *breaks;  /* uint64_t: generations after which history may have forked; see fence.h */
     GArray *pages;   /* struct page_ref, by number: the container directory */
     _Atomic unsigned references;
 };

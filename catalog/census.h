@@ -18,8 +18,12 @@ struct census_user {
 
 struct census;
 
-/* Describes the current catalog. Fails unless every manifest can be read or rebuilt. */
+/* Describes the current catalog. Fails unless every manifest can be read or rebuilt. It proves a
+ * container unused only for the transaction in which it was taken. */
 enum status census_take(struct census **out, struct repo *repo, struct error *error);
+
+/* Leaves out the streams whose manifests are lost, so it proves nothing unused. */
+struct census *census_take_readable(struct repo *repo);
 
 /* The catalog that it describes. */
 const struct catalog *census_catalog(const struct census *census);

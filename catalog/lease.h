@@ -17,6 +17,9 @@ enum status lease_allocate(struct lease *lease, container_id *id, struct error *
  * be written. */
 enum status lease_reserve(struct lease *lease, uint64_t count, struct error *error);
 
+/* Gives back the numbers set aside and not used, so that the next commit leaves no gap. */
+void lease_return_numbers(struct lease *lease);
+
 /* Holds a committed container and gives its record. STATUS_NOT_FOUND if it is gone or being
  * collected. */
 enum status lease_hold(struct lease *lease, container_id id, struct container_record *record,
@@ -29,3 +32,6 @@ DEFINE_AUTO(lease, lease_free)
 /* True if some lease holds `id`, or if no lease can have had it yet. A sweep leaves the fragments
  * of such a container alone, though the directory does not list them. */
 bool lease_is_held(struct repo *repo, container_id id);
+
+/* Every container numbered below this is committed, or never will be. */
+container_id lease_settled_end(struct repo *repo);

@@ -38,6 +38,10 @@ enum status manifest_load(struct manifest **out, struct repo *repo, uint64_t str
 enum status manifest_rebuild(struct manifest **out, struct repo *repo, const struct stream *stream,
                              struct error *error);
 
+/* manifest_load, or else manifest_rebuild. */
+enum status manifest_obtain(struct manifest **out, struct repo *repo, const struct stream *stream,
+                            struct error *error);
+
 /* Adds entries in any order, merging ranges that overlap or touch. */
 void manifest_add(struct manifest *manifest, const struct manifest_entry *entries, size_t count);
 

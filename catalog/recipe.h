@@ -68,6 +68,9 @@ enum status recipe_skip_runs(struct recipe_cursor *cursor, uint64_t offset, uint
 void recipe_watch_forwards(struct recipe_cursor *cursor,
                            void (*seen)(void *context, struct chunk_address entry), void *context);
 
+/* False once a run was given at its old address for want of a table. */
+bool recipe_followed_all(const struct recipe_cursor *cursor);
+
 /* Accepts NULL. */
 void recipe_cursor_free(struct recipe_cursor *cursor);
 DEFINE_AUTO(recipe_cursor, recipe_cursor_free)

@@ -5,25 +5,31 @@
 /* Every format keeps the magic, the version after it and the closing CRC. */
 static const char magic[8] = {'H', 'A', 'R', 'R', 'O', 'W', 'L', 'B'};
 
-enum { LABEL_SIZE_MAX = 4096 };
+enum {
+    LABEL_SIZE_MAX = 4096
+};
 
 const char *const label_names[LABEL_COPIES] = {"label.a", "label.b"};
+
+enum status label_check_format(uint64_t format, struct error *error)
+{
+    if (format > FORMAT_VERSION)
+        return error_set(error, STATUS_REFUSED,
+                         "it has format %u, which is newer than this Harrow knows (%d); install a "
+                         "newer Harrow",
+                         (unsigned)format, FORMAT_VERSION);
+    return format == 0 ? error_set(error, STATUS_CORRUPT, "it names no format") : STATUS_OK;
+}
 
 enum status label_parse(struct label *out, const uint8_t *bytes, size_t size, struct error *error)
 {
     struct decoder decoder;
     if (!codec_open_checked(&decoder, magic, sizeof magic, bytes, size))
         return error_set(error, STATUS_CORRUPT, "its label is damaged");
-    uint64_t format = codec_get_fixed(&decoder, 4);
-    if (format > FORMAT_VERSION)
-        return error_set(error, STATUS_REFUSED,
-                         "it has format %u, which is newer than this Harrow knows (%d); install a "
-                         "newer Harrow",
-                         (unsigned)format, FORMAT_VERSION);
+    TRY(label_check_format(codec_get_fixed(&decoder, 4), error));
     codec_get_bytes(&decoder, &out->pool, sizeof out->pool);
     out->number = (disk_number)codec_get_fixed(&decoder, 2);
-    if (!codec_finished(&decoder) || format == 0 || out->number == 0 ||
-        out->number > DISK_NUMBER_MAX)
+    if (!codec_finished(&decoder) || out->number == 0 || out->number > DISK_NUMBER_MAX)
         return error_set(error, STATUS_CORRUPT, "its label is damaged");
     return STATUS_OK;
 }

@@ -20,6 +20,9 @@ struct label {
 
 extern const char *const label_names[LABEL_COPIES];
 
+/* STATUS_REFUSED for a format that is newer than this build, STATUS_CORRUPT for none. */
+enum status label_check_format(uint64_t format, struct error *error);
+
 /* STATUS_CORRUPT if damaged, STATUS_REFUSED if of a newer format. */
 enum status label_parse(struct label *out, const uint8_t *bytes, size_t size, struct error *error);
 

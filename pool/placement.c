@@ -127,6 +127,22 @@ void placement_avoid(struct placement *placement, disk_number number, const stru
     pthread_mutex_unlock(&placement->mutex);
 }
 
+bool placement_drop_departed(struct placement *placement)
+{
+    pthread_mutex_lock(&placement->mutex);
+    for (size_t i = 0; i < placement->count; i++) {
+        struct candidate *candidate = &placement->candidates[i];
+        if (pool_disk(placement->pool, candidate->number) == candidate->disk)
+            continue;
+        candidate->usable = candidate->written = false;
+        if (placement->cause.status == STATUS_OK)
+            error_format(&placement->cause, STATUS_IO, "disk %u has gone", candidate->number);
+    }
+    bool troubled = placement->cause.status != STATUS_OK;
+    pthread_mutex_unlock(&placement->mutex);
+    return troubled;
+}
+
 unsigned placement_disk_count(struct placement *placement)
 {
     pthread_mutex_lock(&placement->mutex);

@@ -23,6 +23,10 @@ void placement_note_write(struct placement *placement, disk_number number);
 /* Passes over a disk from now on, because a write to it failed as `cause` says. */
 void placement_avoid(struct placement *placement, disk_number number, const struct error *cause);
 
+/* Stops using the disks that have gone since placement_new, and leaves them out of placement_sync:
+ * the caller must count their fragments as absent. True if any disk has gone or failed. */
+bool placement_drop_departed(struct placement *placement);
+
 /* The disks that placement_pick can still give. */
 unsigned placement_disk_count(struct placement *placement);
 

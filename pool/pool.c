@@ -2,13 +2,16 @@
 
 #include <pthread.h>
 
-enum { IO_THREADS = 32 };
+enum {
+    IO_THREADS = 32
+};
 
 /* Somewhere a disk may be. */
 struct place {
     char *location;
     struct disk *disk;
     disk_number number; /* from its label; 0 if it has none of this pool */
+    disk_number aside;  /* the label for which `problem` stays in force */
     struct error problem;
 };
 
@@ -156,6 +159,9 @@ static void accept_probe(struct pool *pool, struct place *place, struct probe *p
     }
     if (probe->status == STATUS_OK && memcmp(&probe->label.pool, &pool->id, sizeof pool->id) != 0)
         probe->status = error_set(&probe->problem, STATUS_EXISTS, "it belongs to another pool");
+    if (probe->status == STATUS_OK && probe->label.number == place->aside)
+        return;
+    place->aside = 0;
     place->number = probe->status == STATUS_OK ? probe->label.number : 0;
     place->problem = probe->problem;
 }
@@ -189,6 +195,17 @@ void pool_set_members(struct pool *pool, const struct pool_member *members, size
     pthread_mutex_lock(&pool->mutex);
     pool->has_members = true;
     g_array_append_vals(g_array_set_size(pool->members, 0), members, (guint)count);
+    pthread_mutex_unlock(&pool->mutex);
+}
+
+void pool_set_aside(struct pool *pool, disk_number number, const struct error *reason)
+{
+    pthread_mutex_lock(&pool->mutex);
+    for (struct place *place; (place = place_of(pool, &(struct pool_member){.number = number}));) {
+        place->aside = number;
+        place->number = 0;
+        place->problem = *reason;
+    }
     pthread_mutex_unlock(&pool->mutex);
 }
 

@@ -44,6 +44,9 @@ enum status pool_probe(struct pool *pool, struct error *error);
 /* From now on only these disks belong to the pool. Until the first call, all labelled ones do. */
 void pool_set_members(struct pool *pool, const struct pool_member *members, size_t count);
 
+/* Counts a present disk as missing, for this reason, for as long as it keeps its label. */
+void pool_set_aside(struct pool *pool, disk_number number, const struct error *reason);
+
 /* A new array of struct pool_disk_state, by number. */
 GArray *pool_disks(struct pool *pool);
 

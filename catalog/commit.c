@@ -1,0 +1,343 @@
+#include "catalog/commit.h"
+
+#include "catalog/envelope.h"
+#include "catalog/reserve.h"
+
+enum {
+    BLOCK_SIZE = 4096
+};
+
+struct writing {
+    const struct commit *commit;
+    GPtrArray *shelves;
+    GByteArray *root;
+    GArray *parts;      /* struct part_ref */
+    GHashTable *wanted; /* the names of both copies of each */
+    uint64_t size;      /* of one copy of everything, in whole blocks */
+    void (*step)(struct writing *writing, struct shelf *shelf);
+};
+
+/* One object to be written to a shelf, or removed from it. */
+struct change {
+    struct writing *writing;
+    struct shelf *shelf;
+    struct shelf_name name;
+    const struct part_ref *part;
+    struct error failure;
+};
+
+static bool is_sound(const struct shelf *shelf)
+{
+    return shelf->failure.status == STATUS_OK;
+}
+
+static enum status report_rival(const struct shelf *shelf, struct error *error)
+{
+    return error_set(error, STATUS_BUSY,
+                     "another machine or repository directory has written the pool at %s; only one "
+                     "may, so nothing was changed",
+                     shelf->location);
+}
+
+static GArray *new_changes(void)
+{
+    return g_array_new(false, false, sizeof(struct change));
+}
+
+static void add_change(GArray *changes, struct writing *writing, struct shelf *shelf,
+                       const char *name, const struct part_ref *part)
+{
+    struct change change = {.writing = writing, .shelf = shelf, .part = part};
+    g_strlcpy(change.name.text, name, sizeof change.name.text);
+    g_array_append_val(changes, change);
+}
+
+/* Makes the changes side by side, then durable. */
+static enum status apply(GArray *changes, void (*run)(void *context, size_t i), struct error *error)
+{
+    if (changes->len == 0)
+        return STATUS_OK;
+    struct change *all = (struct change *)changes->data;
+    workers_each(pool_io(all->writing->commit->pool), changes->len, run, all);
+    for (guint i = 0; i < changes->len; i++)
+        if (all[i].failure.status != STATUS_OK)
+            return error_copy(error, &all[i].failure);
+    return all->shelf->disk->ops->sync(all->shelf->disk, error);
+}
+
+static void put_part(void *context, size_t i)
+{
+    struct change *change = (struct change *)context + i;
+    GHashTable *fresh = change->writing->commit->parts;
+    GByteArray *bytes =
+        fresh ? g_hash_table_lookup(fresh, shelf_part_name(change->part).text) : NULL;
+    g_autoptr(GByteArray) copied = NULL;
+    struct error error;
+    /* An old part that no shelf has any more must not stop the commits that recover from that. */
+    if (!bytes &&
+        shelf_read_part(&copied, change->writing->shelves, change->part, &error) != STATUS_OK) {
+        if (error.status != STATUS_CORRUPT)
+            change->failure = error;
+        return;
+    }
+    bytes = bytes ? bytes : copied;
+    if (disk_put(change->shelf->disk, change->name.text, bytes->data, bytes->len, DISK_REPLACE,
+                 &error) != STATUS_OK)
+        change->failure = error;
+}
+
+static enum status put_parts(struct writing *writing, struct shelf *shelf, struct error *error)
+{
+    g_autoptr(GArray) changes = new_changes();
+    for (guint i = 0; i < writing->parts->len; i++) {
+        const struct part_ref *part = &g_array_index(writing->parts, struct part_ref, i);
+        bool is_new = part->generation == writing->commit->catalog->generation;
+        for (unsigned copy = 0; copy < shelf->copies; copy++) {
+            struct shelf_name name = shelf_copy_name(shelf_part_name(part), copy);
+            if (is_new ||
+                GPOINTER_TO_SIZE(g_hash_table_lookup(shelf->sizes, name.text)) != part->size)
+                add_change(changes, writing, shelf, name.text, part);
+        }
+    }
+    return apply(changes, put_part, error);
+}
+
+/* A name that is taken holds our own root after a retry, and otherwise a rival's. */
+static void put_root_copy(void *context, size_t i)
+{
+    struct change *change = (struct change *)context + i;
+    const GByteArray *root = change->writing->root;
+    struct disk *disk = change->shelf->disk;
+    struct error error;
+    enum status status =
+        disk_put(disk, change->name.text, root->data, root->len, DISK_CREATE, &error);
+    if (status == STATUS_EXISTS) {
+        g_autoptr(GByteArray) found = NULL;
+        bool ours = disk_load(&found, disk, change->name.text, root->len, &error) == STATUS_OK &&
+                    found->len == root->len && memcmp(found->data, root->data, root->len) == 0;
+        status = ours ? STATUS_OK : report_rival(change->shelf, &error);
+    }
+    if (status != STATUS_OK)
+        change->failure = error;
+}
+
+static GArray *root_changes(struct writing *writing, struct shelf *shelf)
+{
+    GArray *changes = new_changes();
+    struct shelf_name name = shelf_root_name(writing->commit->catalog->generation);
+    for (unsigned copy = 0; copy < shelf->copies; copy++)
+        add_change(changes, writing, shelf, shelf_copy_name(name, copy).text, NULL);
+    return changes;
+}
+
+static enum status put_root(struct writing *writing, struct shelf *shelf, struct error *error)
+{
+    g_autoptr(GArray) changes = root_changes(writing, shelf);
+    return apply(changes, put_root_copy, error);
+}
+
+static void attempt(struct writing *writing, struct shelf *shelf,
+                    enum status (*put)(struct writing *, struct shelf *, struct error *))
+{
+    if (!is_sound(shelf))
+        return;
+    struct error error;
+    enum status status = put(writing, shelf, &error);
+    if (status == STATUS_NO_SPACE && writing->commit->use_reserve) {
+        reserve_release(shelf);
+        status = put(writing, shelf, &error);
+    }
+    if (status != STATUS_OK)
+        shelf->failure = error;
+}
+
+static void step_parts(struct writing *writing, struct shelf *shelf)
+{
+    attempt(writing, shelf, put_parts);
+}
+
+static void step_root(struct writing *writing, struct shelf *shelf)
+{
+    attempt(writing, shelf, put_root);
+    if (!is_sound(shelf) || !shelf->disk->remote)
+        return;
+    /* No lock guards a remote disk, and a rival two commits ahead has freed our name again. */
+    shelf_list(shelf);
+    if (shelf->newest > writing->commit->catalog->generation)
+        report_rival(shelf, &shelf->failure);
+}
+
+static void remove_object(void *context, size_t i)
+{
+    struct change *change = (struct change *)context + i;
+    struct error error;
+    if (change->shelf->disk->ops->remove(change->shelf->disk, change->name.text, &error) !=
+        STATUS_OK)
+        change->failure = error;
+}
+
+/* Its parts stay, since the root may; the next commit clears them. */
+static void step_take_back(struct writing *writing, struct shelf *shelf)
+{
+    if (shelf->failure.status == STATUS_BUSY)
+        return;
+    g_autoptr(GArray) changes = root_changes(writing, shelf);
+    struct error ignored;
+    apply(changes, remove_object, &ignored);
+}
+
+/* Frees the space that a commit took before it found that it cannot go on. */
+static void step_abandon(struct writing *writing, struct shelf *shelf)
+{
+    g_autoptr(GArray) changes = new_changes();
+    for (guint i = 0; i < writing->parts->len; i++) {
+        const struct part_ref *part = &g_array_index(writing->parts, struct part_ref, i);
+        for (unsigned copy = 0; copy < shelf->copies; copy++)
+            if (part->generation == writing->commit->catalog->generation)
+                add_change(changes, writing, shelf,
+                           shelf_copy_name(shelf_part_name(part), copy).text, NULL);
+    }
+    struct error ignored;
+    apply(changes, remove_object, &ignored);
+}
+
+static bool is_obsolete(const struct writing *writing, const char *name)
+{
+    uint64_t generation = writing->commit->catalog->generation;
+    uint64_t root = shelf_root_generation(name), part = shelf_part_generation(name);
+    if (root > 0)
+        return root < generation;
+    if (part > 0)
+        return part <= generation && !g_hash_table_contains(writing->wanted, name);
+    return g_str_has_suffix(name, ".tmp");
+}
+
+static void step_tidy(struct writing *writing, struct shelf *shelf)
+{
+    if (!is_sound(shelf))
+        return;
+    g_autoptr(GArray) changes = new_changes();
+    GHashTableIter names;
+    g_hash_table_iter_init(&names, shelf->sizes);
+    for (void *name; g_hash_table_iter_next(&names, &name, NULL);)
+        if (is_obsolete(writing, name))
+            add_change(changes, writing, shelf, name, NULL);
+    struct error error;
+    if (apply(changes, remove_object, &error) != STATUS_OK)
+        shelf->failure = error;
+}
+
+static void step_reserve(struct writing *writing, struct shelf *shelf)
+{
+    if (is_sound(shelf))
+        reserve_keep(shelf, writing->size);
+}
+
+static void run_step(void *context, size_t i)
+{
+    struct writing *writing = context;
+    struct shelf *shelf = writing->shelves->pdata[i];
+    if (shelf->number != 0)
+        writing->step(writing, shelf);
+}
+
+static void on_disks(struct writing *writing, void (*step)(struct writing *, struct shelf *))
+{
+    writing->step = step;
+    workers_each(pool_io(writing->commit->pool), writing->shelves->len, run_step, writing);
+}
+
+static enum status check_quorum(const struct writing *writing, struct error *error)
+{
+    unsigned sound = 0;
+    const struct error *cause = NULL;
+    for (guint i = 0; i < writing->shelves->len; i++) {
+        const struct shelf *shelf = writing->shelves->pdata[i];
+        if (shelf->failure.status == STATUS_BUSY)
+            return error_copy(error, &shelf->failure);
+        if (shelf->number != 0 && is_sound(shelf))
+            sound++;
+        else if (shelf->number != 0)
+            cause = &shelf->failure;
+    }
+    unsigned required = MAX(writing->commit->required, 1);
+    if (sound >= required)
+        return STATUS_OK;
+    if (cause)
+        return error_set(error, cause->status, "cannot write the catalog: %s", cause->message);
+    g_autofree char *missing = pool_describe_missing(writing->commit->pool);
+    return error_set(error, STATUS_REFUSED,
+                     "cannot write the catalog: %u disks are present and it needs %u; missing: %s",
+                     sound, required, missing ? missing : "none");
+}
+
+/* REPO's copy only remembers how far the pool has come, so the commit stands without it. An old one
+ * goes even then, since it may hold a key under an old password. */
+static void write_local(struct writing *writing)
+{
+    if (!writing->commit->local)
+        return;
+    struct shelf *shelf = writing->shelves->pdata[0];
+    step_parts(writing, shelf);
+    step_root(writing, shelf);
+    shelf->failure.status = STATUS_OK;
+    step_tidy(writing, shelf);
+}
+
+static void warn_of_failures(const struct writing *writing)
+{
+    for (guint i = 0; i < writing->shelves->len; i++) {
+        const struct shelf *shelf = writing->shelves->pdata[i];
+        if (shelf->number != 0 && !is_sound(shelf))
+            observer_warn(writing->commit->observer, "the disk %s still holds an older catalog: %s",
+                          shelf->location, shelf->failure.message);
+    }
+}
+
+static enum status write_generation(struct writing *writing, struct error *error)
+{
+    for (guint i = 0; i < writing->shelves->len; i++) {
+        const struct shelf *shelf = writing->shelves->pdata[i];
+        if (shelf->newest >= writing->commit->catalog->generation)
+            return report_rival(shelf, error);
+    }
+    on_disks(writing, step_parts);
+    if (check_quorum(writing, error) != STATUS_OK) {
+        on_disks(writing, step_abandon);
+        return error_failure(error->status);
+    }
+    on_disks(writing, step_root);
+    if (check_quorum(writing, error) != STATUS_OK) {
+        on_disks(writing, step_take_back);
+        return error_failure(error->status);
+    }
+    on_disks(writing, step_tidy);
+    write_local(writing);
+    warn_of_failures(writing);
+    on_disks(writing, step_reserve);
+    return STATUS_OK;
+}
+
+static uint64_t in_blocks(uint64_t size)
+{
+    return (size + BLOCK_SIZE - 1) / BLOCK_SIZE * BLOCK_SIZE;
+}
+
+enum status commit_write(const struct commit *commit, struct error *error)
+{
+    g_autoptr(GByteArray) root = NULL;
+    TRY(envelope_seal_root(&root, commit->catalog, pool_id(commit->pool), pool_key(commit->pool),
+                           error));
+    g_autoptr(GArray) parts = shelf_parts_of(commit->catalog);
+    g_autoptr(GHashTable) wanted = g_hash_table_new_full(g_str_hash, g_str_equal, g_free, NULL);
+    uint64_t size = in_blocks(root->len);
+    for (guint i = 0; i < parts->len; i++) {
+        const struct part_ref *part = &g_array_index(parts, struct part_ref, i);
+        size += in_blocks(part->size);
+        for (unsigned copy = 0; copy < SHELF_COPIES_MAX; copy++)
+            g_hash_table_add(wanted, g_strdup(shelf_copy_name(shelf_part_name(part), copy).text));
+    }
+    g_autoptr(GPtrArray) shelves = shelf_survey(commit->pool, commit->local);
+    return write_generation(&(struct writing){commit, shelves, root, parts, wanted, size, NULL},
+                            error);
+}
