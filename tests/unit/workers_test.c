@@ -1,0 +1,56 @@
+#include "base/workers.h"
+#include "tests/support/suite.h"
+
+#include <pthread.h>
+
+enum {
+    WIDTH = 20
+};
+
+struct grid {
+    struct workers *workers;
+    unsigned visits[WIDTH][WIDTH];
+};
+
+static void visit_cell(void *row, size_t i)
+{
+    ((unsigned *)row)[i]++;
+}
+
+static void visit_row(void *context, size_t i)
+{
+    struct grid *grid = context;
+    workers_each(grid->workers, WIDTH, visit_cell, grid->visits[i]);
+}
+
+START_TEST(tasks_that_wait_for_tasks_each_run_once_on_any_number_of_threads)
+{
+    for (unsigned threads = 0; threads <= 4; threads++) {
+        AUTO(workers) *workers = workers_new(threads);
+        struct grid grid = {.workers = workers};
+        workers_each(workers, WIDTH, visit_row, &grid);
+        for (size_t i = 0; i < WIDTH * WIDTH; i++)
+            ck_assert_uint_eq(grid.visits[i / WIDTH][i % WIDTH], 1);
+    }
+}
+END_TEST
+
+static void meet(void *barrier, size_t i)
+{
+    (void)i;
+    pthread_barrier_wait(barrier);
+}
+
+START_TEST(tasks_run_side_by_side)
+{
+    AUTO(workers) *workers = workers_new(4);
+    pthread_barrier_t barrier;
+    ck_assert_int_eq(pthread_barrier_init(&barrier, NULL, 4), 0);
+    for (int round = 0; round < 50; round++)
+        workers_each(workers, 4, meet, &barrier);
+    ck_assert_int_eq(pthread_barrier_destroy(&barrier), 0);
+}
+END_TEST
+
+SUITE("workers", tasks_that_wait_for_tasks_each_run_once_on_any_number_of_threads,
+      tasks_run_side_by_side)
