@@ -4,11 +4,17 @@
 #include "base/cleanup.h"
 #include "base/error.h"
 
+#include <sys/uio.h>
+
 /* Embed as the first member of an implementation. */
 struct source {
     /* Blocks for at least one byte. A count of 0 is the end, and vouches that the input is whole:
      * a source that knows better fails instead. */
     enum status (*read)(struct source *source, uint8_t *buffer, size_t size, size_t *count,
+                        struct error *error);
+    /* As `read`, but lends `*count` spans of its own memory until the next call; the caller may
+     * change the array. NULL if it cannot. */
+    enum status (*lend)(struct source *source, struct iovec **spans, size_t *count,
                         struct error *error);
     /* True if `read` would not block for long. NULL means always. */
     bool (*ready)(struct source *source, int timeout_ms);
