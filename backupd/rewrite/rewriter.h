@@ -15,6 +15,9 @@ struct rewrite_chunk {
     enum lane lane;
 };
 
+/* `settings` with the policy's own choice in place of each SETTING_DEFAULT. */
+struct rewrite_settings rewriter_effective_settings(const struct rewrite_settings *settings);
+
 struct rewriter;
 
 /* `history` is the stream's, and `records` (struct container_record) has one element for each of

@@ -1,0 +1,86 @@
+/* Context-based rewriting (Kaczmarczyk et al., as section 2 of Fu et al. gives it). A duplicate's
+ * rewrite utility is the share of its container that the window does not want. It is rewritten if
+ * that is above a minimum and among the highest seen. */
+#include "backupd/rewrite/policy.h"
+
+enum {
+    UTILITY_STEPS = 1000,
+    UTILITY_LEAST = 700,
+};
+
+/* A restore will have this container in its cache until the input reaches `until`. */
+struct kept {
+    container_id container;
+    uint64_t until;
+};
+
+struct cbr {
+    struct policy policy;
+    uint64_t limit; /* in millionths */
+    uint64_t window_size, rewritten;
+    GHashTable *kept;                 /* a set of struct kept */
+    uint64_t seen[UTILITY_STEPS + 1]; /* bytes, by utility */
+};
+
+/* A compressed container can hold more than a whole window, which must not count against it. */
+static unsigned utility_of(const struct cbr *cbr, const struct rewrite_chunk *chunk,
+                           uint64_t wanted)
+{
+    uint64_t context = MIN(chunk->container_bytes, cbr->window_size);
+    return wanted < context ? (unsigned)((context - wanted) * UTILITY_STEPS / context) : 0;
+}
+
+static uint64_t seen_above(const struct cbr *cbr, unsigned utility)
+{
+    uint64_t bytes = 0;
+    while (utility < UTILITY_STEPS)
+        bytes += cbr->seen[++utility];
+    return bytes;
+}
+
+/* Rewriting only some of what the window wants from a container would save no read, so the limit
+ * must have room for all of it. */
+static bool is_fragmented(struct cbr *cbr, const struct rewrite_chunk *chunk,
+                          const struct window *window)
+{
+    uint64_t wanted = window_demand(window, chunk->address.container);
+    uint64_t allowed = policy_share(window->entered, cbr->limit);
+    unsigned utility = utility_of(cbr, chunk, wanted);
+    cbr->seen[utility] += chunk->length;
+    return utility >= UTILITY_LEAST && cbr->rewritten + wanted <= allowed &&
+           seen_above(cbr, utility) < allowed;
+}
+
+static bool rewrites(struct policy *policy, const struct rewrite_chunk *chunk,
+                     const struct window *window)
+{
+    struct cbr *cbr = (struct cbr *)policy;
+    struct kept *kept = g_hash_table_lookup(cbr->kept, &chunk->address.container);
+    if ((!kept || kept->until <= window->left) && is_fragmented(cbr, chunk, window)) {
+        cbr->rewritten += chunk->length;
+        return true;
+    }
+    if (!kept) {
+        kept = g_new(struct kept, 1);
+        kept->container = chunk->address.container;
+        g_hash_table_add(cbr->kept, kept);
+    }
+    kept->until = window->entered;
+    return false;
+}
+
+static void release(struct policy *policy)
+{
+    g_hash_table_unref(((struct cbr *)policy)->kept);
+    g_free(policy);
+}
+
+struct policy *cbr_new(const struct rewrite_settings *settings)
+{
+    struct cbr *cbr = g_new0(struct cbr, 1);
+    cbr->policy = (struct policy){.rewrites = rewrites, .free = release};
+    cbr->limit = settings->cbr_limit;
+    cbr->window_size = settings->window;
+    cbr->kept = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
+    return &cbr->policy;
+}

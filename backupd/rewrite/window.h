@@ -1,0 +1,25 @@
+/* The stretch of a backup's input that has entered the rewriter and not yet left, and how much of
+ * each old container it wants. */
+#pragma once
+
+#include "pool/container.h"
+
+struct window_demand {
+    container_id container;
+    uint64_t bytes;
+};
+
+struct window {
+    uint64_t entered, left; /* bytes of input so far */
+    GHashTable *demands;    /* a set of struct window_demand, none of them 0 bytes */
+};
+
+void window_init(struct window *window);
+void window_add_demand(struct window *window, container_id container, uint32_t bytes);
+void window_remove_demand(struct window *window, container_id container, uint32_t bytes);
+uint64_t window_demand(const struct window *window, container_id container);
+
+/* A new array of struct window_demand: the largest first, and among equals the newest. */
+GArray *window_ranking(const struct window *window);
+
+void window_release(struct window *window);
