@@ -5,6 +5,9 @@
 
 struct remote;
 
+/* True for an http:// or https:// address, as opposed to a directory. */
+bool remote_is_address(const char *location);
+
 /* True if a backupd serves this directory now. A socket left by a killed one does not count. */
 bool remote_is_served(const char *directory);
 

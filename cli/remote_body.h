@@ -1,0 +1,12 @@
+/* The body of a request to backupd: the call, its input, and the message that vouches for the end
+ * of that input. */
+#pragma once
+
+#include "ops/operation.h"
+
+/* The call must outlive it. A read gives something within a moment even while the input is quiet,
+ * so that the sender keeps noticing what the server says. `expected_size` is exact, or 0. */
+struct source *remote_body_new(const struct call *call);
+
+/* Starts again from the first byte. False once too much has been sent for that. */
+bool remote_body_rewind(struct source *body);
