@@ -46,7 +46,7 @@ void *generator_new(size_t size, enum status (*fill)(struct generator *, struct 
                     void (*release)(struct generator *))
 {
     struct generator *self = g_malloc0(size);
-    self->source = (struct source){generator_read, NULL, generator_free, 0};
+    self->source = (struct source){.read = generator_read, .free = generator_free};
     self->fill = fill;
     self->release = release;
     self->out = g_byte_array_new();

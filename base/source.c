@@ -50,7 +50,8 @@ static void fd_free(struct source *source)
 struct source *source_from_fd(int fd, bool owned, const char *name)
 {
     struct fd_source *self = g_new(struct fd_source, 1);
-    *self = (struct fd_source){{fd_read, fd_ready, fd_free, 0}, fd, owned, g_strdup(name)};
+    *self = (struct fd_source){
+        {.read = fd_read, .ready = fd_ready, .free = fd_free}, fd, owned, g_strdup(name)};
     struct stat status;
     if (fstat(fd, &status) == 0 && S_ISREG(status.st_mode)) {
         self->source.expected_size = (uint64_t)status.st_size;
@@ -89,7 +90,8 @@ static void memory_free(struct source *source)
 struct source *source_from_memory(const void *bytes, size_t size)
 {
     struct memory_source *self = g_new(struct memory_source, 1);
-    *self = (struct memory_source){{memory_read, NULL, memory_free, size}, bytes, size};
+    *self = (struct memory_source){
+        {.read = memory_read, .free = memory_free, .expected_size = size}, bytes, size};
     return &self->source;
 }
 

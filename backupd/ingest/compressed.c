@@ -130,8 +130,10 @@ static void compressed_free(struct source *source)
 struct source *compressed_source(struct source *input, bool decompress)
 {
     struct compressed *self = g_new0(struct compressed, 1);
-    self->source =
-        (struct source){compressed_read, compressed_ready, compressed_free, input->expected_size};
+    self->source = (struct source){.read = compressed_read,
+                                   .ready = compressed_ready,
+                                   .free = compressed_free,
+                                   .expected_size = input->expected_size};
     self->input = input;
     self->decompress = decompress;
     return &self->source;

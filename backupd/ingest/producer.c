@@ -202,7 +202,7 @@ enum status producer_source(struct source **out, char *const *arguments, struct 
         return error_system(error, code, "starting the command '%s'", arguments[0]);
     struct producer *self = g_new(struct producer, 1);
     *self = (struct producer){
-        .source = {producer_read, producer_ready, producer_free, 0},
+        .source = {.read = producer_read, .ready = producer_ready, .free = producer_free},
         .output = g_steal_pointer(&output),
         .fd = ends[0],
         .inspector = inspector_new(),
