@@ -16,26 +16,31 @@ int file_write(int fd, const void *bytes, size_t size)
     return file_write_parts(fd, &part, 1);
 }
 
-int file_write_parts(int fd, struct iovec *parts, size_t count)
+int file_write_some(int fd, struct iovec **parts, size_t *count)
 {
-    while (count > 0) {
-        ssize_t result = writev(fd, parts, (int)MIN(count, IOV_MAX));
-        if (result < 0) {
-            if (errno == EAGAIN)
-                poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, -1);
-            else if (errno != EINTR)
-                return errno;
-            continue;
-        }
-        size_t written = (size_t)result;
-        for (; count > 0 && written >= parts->iov_len; parts++, count--)
-            written -= parts->iov_len;
-        if (count > 0) {
-            parts->iov_base = (uint8_t *)parts->iov_base + written;
-            parts->iov_len -= written;
-        }
+    ssize_t result = writev(fd, *parts, (int)MIN(*count, IOV_MAX));
+    if (result < 0 && errno == EAGAIN) {
+        poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, -1);
+        return 0;
+    }
+    if (result < 0)
+        return errno == EINTR ? 0 : errno;
+    size_t written = (size_t)result;
+    for (; *count > 0 && written >= (*parts)->iov_len; ++*parts, --*count)
+        written -= (*parts)->iov_len;
+    if (*count > 0) {
+        (*parts)->iov_base = (uint8_t *)(*parts)->iov_base + written;
+        (*parts)->iov_len -= written;
     }
     return 0;
+}
+
+int file_write_parts(int fd, struct iovec *parts, size_t count)
+{
+    int code = 0;
+    while (count > 0 && code == 0)
+        code = file_write_some(fd, &parts, &count);
+    return code;
 }
 
 int file_read_at(int fd, void *bytes, size_t size, uint64_t offset, size_t *count)

@@ -12,6 +12,9 @@ int file_write_parts(int fd, struct iovec *parts, size_t count);
 /* `*count` is below `size` only at the end of the file. */
 int file_read_at(int fd, void *bytes, size_t size, uint64_t offset, size_t *count);
 
+/* One step of file_write_parts, which a signal ends: advances `*parts` past what was written. */
+int file_write_some(int fd, struct iovec **parts, size_t *count);
+
 /* STATUS_CORRUPT if the file is larger than `most`. */
 enum status file_load(GByteArray **out, const char *path, size_t most, struct error *error);
 

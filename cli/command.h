@@ -77,3 +77,6 @@ const struct command *command_find(const char *name);
 
 /* A new array of the command's own flags, as pointers to struct flag. */
 GPtrArray *command_flags(const struct command *command);
+
+/* Appends a pointer to each flag of `table`, which may be NULL. */
+void command_add_flags(GPtrArray *flags, const struct flag *table);

@@ -24,5 +24,4 @@ enum status console_write(int fd, const char *name, const void *bytes, size_t si
 /* Likewise for everything that `source` gives. */
 enum status console_copy(int fd, const char *name, struct source *source, struct error *error);
 
-/* Clears the progress bar. */
-void console_close(void);
+void console_clear_bar(void);

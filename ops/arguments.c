@@ -44,6 +44,13 @@ bool arguments_has(json_t *arguments, const char *key)
     return value && !json_is_null(value);
 }
 
+bool arguments_equals(json_t *arguments, const char *key, const char *word)
+{
+    g_autofree char *text = NULL;
+    struct error ignored;
+    return spell(&text, arguments, key, &ignored) == STATUS_OK && g_strcmp0(text, word) == 0;
+}
+
 enum status arguments_require(json_t *arguments, const char *key, struct error *error)
 {
     if (!arguments_has(arguments, key))
@@ -113,8 +120,9 @@ enum status arguments_number(uint64_t *out, json_t *arguments, const char *key, 
     return text && text_parse_number(out, text, least, most, error) ? blame(key, error) : STATUS_OK;
 }
 
-enum status arguments_real(double *out, json_t *arguments, const char *key, double least,
-                           double most, struct error *error)
+/* The number may be followed by `unit`. */
+static enum status read_real(double *out, json_t *arguments, const char *key, double least,
+                             double most, const char *unit, struct error *error)
 {
     g_autofree char *text = NULL;
     TRY(spell(&text, arguments, key, error));
@@ -122,12 +130,23 @@ enum status arguments_real(double *out, json_t *arguments, const char *key, doub
         return STATUS_OK;
     char *end;
     double number = g_ascii_strtod(text, &end);
-    if (end == text || *end || !(number >= least && number <= most)) {
+    if (end == text || (*end && strcmp(end, unit) != 0) || !(number >= least && number <= most)) {
         error_format(error, STATUS_USAGE, "'%s' is not a number from %g to %g", text, least, most);
         return blame(key, error);
     }
     *out = number;
     return STATUS_OK;
+}
+
+enum status arguments_real(double *out, json_t *arguments, const char *key, double least,
+                           double most, struct error *error)
+{
+    return read_real(out, arguments, key, least, most, "", error);
+}
+
+enum status arguments_percent(double *out, json_t *arguments, const char *key, struct error *error)
+{
+    return read_real(out, arguments, key, 0, 100, "%", error);
 }
 
 enum status arguments_size(uint64_t *out, json_t *arguments, const char *key, struct error *error)

@@ -8,6 +8,9 @@
 
 bool arguments_has(json_t *arguments, const char *key);
 
+/* For a word that stands in for a value, such as "off". */
+bool arguments_equals(json_t *arguments, const char *key, const char *word);
+
 /* STATUS_USAGE if it is absent. */
 enum status arguments_require(json_t *arguments, const char *key, struct error *error);
 
@@ -31,6 +34,8 @@ enum status arguments_number(uint64_t *out, json_t *arguments, const char *key, 
                              uint64_t most, struct error *error);
 enum status arguments_real(double *out, json_t *arguments, const char *key, double least,
                            double most, struct error *error);
+/* From 0 to 100, with or without a '%'. */
+enum status arguments_percent(double *out, json_t *arguments, const char *key, struct error *error);
 enum status arguments_size(uint64_t *out, json_t *arguments, const char *key, struct error *error);
 enum status arguments_duration(uint64_t *seconds, json_t *arguments, const char *key,
                                struct error *error);

@@ -1,0 +1,14 @@
+/* Passwords that are given without a prompt. */
+#pragma once
+
+#include "base/error.h"
+
+enum {
+    PASSWORD_MAX = 1024 /* bytes */
+};
+
+/* The first line of `file` if that is not NULL; else $VARIABLE; else the first line of the file
+ * $VARIABLE_FILE; else NULL. Never empty. A file may be a pipe, and may have been saved on Windows.
+ * The caller frees the result. */
+enum status password_lookup(char **out, const char *file, const char *variable,
+                            struct error *error);

@@ -1,0 +1,157 @@
+/* The `harrow` command: reads the command line, runs one command and reports its result. */
+#include "base/memory.h"
+#include "cli/console.h"
+#include "cli/help.h"
+#include "cli/parser.h"
+#include "ops/arguments.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum exit_code {
+    EXIT_DONE,
+    EXIT_FAILED,
+    EXIT_USAGE,
+    EXIT_ATTENTION,
+    EXIT_LOST,
+};
+
+static enum exit_code exit_code(enum status status, bool attention)
+{
+    if (status == STATUS_OK)
+        return attention ? EXIT_ATTENTION : EXIT_DONE;
+    if (status == STATUS_USAGE)
+        return EXIT_USAGE;
+    return status == STATUS_LOST ? EXIT_LOST : EXIT_FAILED;
+}
+
+static enum status print(enum report report, const GString *text, struct error *error)
+{
+    if (report == REPORT_STDERR)
+        return console_write(STDERR_FILENO, "standard error", text->str, text->len, error);
+    return console_write(STDOUT_FILENO, "standard output", text->str, text->len, error);
+}
+
+/* The common flag's value, or else the variable's; NULL if neither says anything. */
+static char *setting(const struct parsed *parsed, const char *key, const char *variable)
+{
+    if (arguments_has(parsed->common, key))
+        return value_bytes(json_object_get(parsed->common, key));
+    const char *value = variable ? getenv(variable) : NULL;
+    return value && *value ? g_strdup(value) : NULL;
+}
+
+static enum status run_command(const struct parsed *parsed, struct invocation *invocation,
+                               struct error *error)
+{
+    g_autofree char *location = setting(parsed, "repo", "HARROW_REPO");
+    g_autofree char *password_file = setting(parsed, "password_file", NULL);
+    g_autofree char *cacert = setting(parsed, "cacert", NULL);
+    AUTO(session) *session =
+        session_new(&(struct session_options){location, password_file, cacert});
+    invocation->session = session;
+
+    const struct command *command = parsed->command;
+    enum status status = command->run
+                             ? command->run(invocation, error)
+                             : session_call(session, command->name, &invocation->call, error);
+    source_free(invocation->call.output);
+    source_free(invocation->call.input);
+    invocation->session = NULL;
+    return status;
+}
+
+static enum status run(const struct parsed *parsed, struct invocation *invocation,
+                       struct error *error)
+{
+    g_autoptr(GString) text = g_string_new(NULL);
+    if (arguments_is_set(parsed->common, "version"))
+        g_string_append(text, "harrow " HARROW_VERSION "\n");
+    else if (arguments_is_set(parsed->common, "help"))
+        help_write(text, parsed->command);
+    else if (parsed->command)
+        return run_command(parsed, invocation, error);
+    else
+        return error_set(error, STATUS_USAGE, "name a command, such as init, backup or restore");
+    invocation->report = REPORT_NONE;
+    return print(REPORT_STDOUT, text, error);
+}
+
+static void tell_failure(const struct command *command, const struct error *failure)
+{
+    console_tell(NULL, failure->message);
+    if (failure->status != STATUS_USAGE)
+        return;
+    if (!command) {
+        fputs("Try 'harrow --help' for the list of commands.\n", stderr);
+        return;
+    }
+    g_autofree char *operands = help_operands(command);
+    fprintf(stderr, "Usage: harrow %s %s\nTry 'harrow %s --help' for flags and examples.\n",
+            command->name, operands, command->name);
+}
+
+static void append_json(GString *out, json_t *result, const struct error *failure)
+{
+    json_object_set(result, "warnings", console_warnings());
+    if (failure) {
+        json_t *details = value_add_object(result, "error");
+        value_set_text(details, "status", error_status_name(failure->status));
+        value_set_text(details, "message", failure->message);
+    }
+    char *text = json_dumps(result, JSON_ENSURE_ASCII | JSON_REAL_PRECISION(15));
+    g_string_append_printf(out, "%s\n", text);
+    free(text);
+}
+
+/* `failure` is NULL after success. JSON comes last, so that it is the last line of its stream. */
+static enum status report(const struct parsed *parsed, const struct invocation *invocation,
+                          const struct error *failure, struct error *error)
+{
+    const struct command *command = parsed->command;
+    json_t *result = invocation->call.result;
+    g_autoptr(GString) text = g_string_new(NULL);
+    console_clear_bar();
+    if (invocation->json) {
+        if (failure)
+            tell_failure(command, failure);
+        if (failure || invocation->report != REPORT_NONE)
+            append_json(text, result, failure);
+        return print(invocation->report, text, error);
+    }
+    bool has_result = !failure || (failure->status == STATUS_LOST && command &&
+                                   command->renders_loss && json_object_size(result) > 0);
+    if (has_result && command && command->render && invocation->report != REPORT_NONE &&
+        !arguments_is_set(parsed->common, "quiet"))
+        command->render(text, result);
+    enum status status = print(invocation->report, text, error);
+    if (failure)
+        tell_failure(command, failure);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    memory_tune();
+    struct parsed parsed;
+    struct error error, report_error;
+    enum status status = parser_read(&parsed, argc, argv, &error);
+    g_autoptr(json_t) result = json_object();
+    struct invocation invocation = {
+        .call = {.arguments = parsed.arguments,
+                 .result = result,
+                 .observer = console_open(arguments_is_set(parsed.common, "quiet"))},
+        .json = arguments_is_set(parsed.common, "json"),
+        .program = parsed.program,
+    };
+    if (status == STATUS_OK)
+        status = run(&parsed, &invocation, &error);
+
+    if (report(&parsed, &invocation, status ? &error : NULL, &report_error) && !status) {
+        status = error_wrap(&report_error, "the command is done, but its report was not written");
+        console_tell(NULL, report_error.message);
+    }
+    parser_release(&parsed);
+    return (int)exit_code(status, invocation.call.attention);
+}

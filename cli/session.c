@@ -1,0 +1,143 @@
+#include "cli/session.h"
+
+#include "cli/remote.h"
+#include "cli/secret.h"
+
+struct session {
+    struct session_options options;
+    struct remote *remote;
+    struct repo *repo;
+    struct ingest *ingest; /* set while `repo` is open for writing */
+    char *password;        /* kept, so that opening again does not ask again */
+    bool take_over;
+};
+
+struct session *session_new(const struct session_options *options)
+{
+    struct session *session = g_new0(struct session, 1);
+    session->options = *options;
+    return session;
+}
+
+bool session_has_location(const struct session *session)
+{
+    return session->options.location && *session->options.location;
+}
+
+bool session_is_network(const struct session *session)
+{
+    return session_has_location(session) && remote_is_address(session->options.location);
+}
+
+enum status session_directory(const struct session *session, const char **path, struct error *error)
+{
+    const char *location = session->options.location;
+    if (!session_has_location(session))
+        return error_set(error, STATUS_USAGE,
+                         "no repository is named; give -r REPO or set HARROW_REPO");
+    if (session_is_network(session))
+        return error_set(error, STATUS_USAGE,
+                         "this cannot be done through %s; run it on the server, with -r naming the "
+                         "repository's directory",
+                         location);
+    if (disk_location_is_remote(location))
+        return error_set(error, STATUS_USAGE,
+                         "the repository is a local directory; name %s with --disk when you run "
+                         "`harrow init`, or `harrow repair` if it holds a pool already",
+                         location);
+    *path = location;
+    return STATUS_OK;
+}
+
+const char *session_password_file(const struct session *session)
+{
+    return session->options.password_file;
+}
+
+static void close_repo(struct session *session)
+{
+    ingest_free(g_steal_pointer(&session->ingest));
+    repo_close(g_steal_pointer(&session->repo));
+}
+
+void session_take_over(struct session *session)
+{
+    close_repo(session);
+    session->take_over = true;
+}
+
+static enum status give_password(void *context, char **out, struct error *error)
+{
+    struct session *session = context;
+    if (!session->password)
+        TRY(secret_get(&session->password, session->options.password_file, "HARROW_PASSWORD",
+                       "Password", false, error));
+    *out = g_strdup(session->password);
+    return STATUS_OK;
+}
+
+static bool is_served(void *context)
+{
+    const struct session *session = context;
+    return remote_is_served(session->options.location);
+}
+
+static enum status open_repo(struct session *session, const char *path, bool write,
+                             const struct observer *observer, struct error *error)
+{
+    if (session->ingest || (session->repo && !write))
+        return STATUS_OK;
+    close_repo(session);
+    struct repo_options options = {.write = write,
+                                   .take_over = write && session->take_over,
+                                   .password = give_password,
+                                   .stop_waiting = is_served,
+                                   .context = session};
+    TRY(repo_open(&session->repo, path, &options, observer, error));
+    if (write)
+        session->ingest = ingest_new(session->repo);
+    return STATUS_OK;
+}
+
+/* Leaves either `remote` or `repo` ready for the call. */
+static enum status reach(struct session *session, bool write, const struct observer *observer,
+                         struct error *error)
+{
+    if (session->remote)
+        return STATUS_OK;
+    if (!session_is_network(session)) {
+        const char *path;
+        TRY(session_directory(session, &path, error));
+        if (!is_served(session)) {
+            enum status status = open_repo(session, path, write, observer, error);
+            /* A server that started while we waited for the lock will never give it up. */
+            if (status != STATUS_BUSY || !is_served(session))
+                return status;
+        }
+    }
+    session->remote = remote_new(session->options.location, session->options.cacert);
+    return STATUS_OK;
+}
+
+enum status session_call(struct session *session, const char *operation, struct call *call,
+                         struct error *error)
+{
+    const struct operation *found = operation_find(operation);
+    g_assert(found);
+    TRY(reach(session, found->writes && found->writes(call->arguments), call->observer, error));
+    if (session->remote)
+        return remote_call(session->remote, operation, call, error);
+    call->repo = session->repo;
+    call->ingest = session->ingest;
+    return found->run(call, error);
+}
+
+void session_free(struct session *session)
+{
+    if (!session)
+        return;
+    remote_free(session->remote);
+    close_repo(session);
+    g_free(session->password);
+    g_free(session);
+}

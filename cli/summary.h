@@ -1,0 +1,11 @@
+/* Sentences that several commands print. */
+#pragma once
+
+#include <glib.h>
+#include <jansson.h>
+
+/* What the pool's code survives and costs, from the fields of layout_describe. */
+void summary_layout(GString *out, json_t *layout);
+
+/* A table of the array from disks_describe. */
+void summary_disks(GString *out, json_t *disks);
