@@ -8,14 +8,18 @@ foreach(front cli server)
   endif()
 endforeach()
 
-file(GLOB suites CONFIGURE_DEPENDS unit/*_test.c)
-foreach(source ${suites})
+function(harrow_suite source library)
   get_filename_component(suite ${source} NAME_WE)
   add_executable(${suite} ${source})
-  target_link_libraries(${suite} PRIVATE support)
+  target_link_libraries(${suite} PRIVATE ${library})
   add_test(NAME ${suite} COMMAND ${suite})
   # GLib's slice allocator hides memory from the sanitizers.
   set_tests_properties(${suite} PROPERTIES ENVIRONMENT G_SLICE=always-malloc)
+endfunction()
+
+file(GLOB suites CONFIGURE_DEPENDS unit/*_test.c)
+foreach(source ${suites})
+  harrow_suite(${source} support)
 endforeach()
 
 file(GLOB parts CONFIGURE_DEPENDS */CMakeLists.txt)

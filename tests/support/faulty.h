@@ -36,7 +36,8 @@ typedef enum fault faulty_hook(void *context, const struct faulty_call *call);
 enum power_cut {
     CUT_LOSES_ALL,
     CUT_LOSES_SOME,
-    CUT_LOSES_PUTS, /* and keeps the removals: the order that hurts most */
+    CUT_LOSES_PUTS,  /* and keeps the removals: the order that hurts most */
+    CUT_LOSES_OLDER, /* keeps only each disk's last change */
 };
 
 struct faulty *faulty_new(void);

@@ -116,8 +116,7 @@ static enum status run(struct rig *rig, const struct operation *operation, json_
     return status;
 }
 
-static enum status call_with_input(struct rig *rig, const char *name, json_t *given,
-                                   struct source *input)
+enum status rig_feed(struct rig *rig, const char *name, json_t *given, struct source *input)
 {
     const struct operation *operation = operation_find(name);
     if (!operation)
@@ -141,7 +140,7 @@ static enum status call_with_input(struct rig *rig, const char *name, json_t *gi
 
 enum status rig_call(struct rig *rig, const char *operation, json_t *arguments)
 {
-    return call_with_input(rig, operation, arguments, NULL);
+    return rig_feed(rig, operation, arguments, NULL);
 }
 
 uint64_t rig_number(const struct rig *rig, const char *field)
@@ -154,7 +153,7 @@ uint64_t rig_number(const struct rig *rig, const char *field)
 enum status rig_try_backup(struct rig *rig, const char *stream, const void *bytes, size_t size)
 {
     AUTO(source) *input = source_from_memory(bytes, size);
-    return call_with_input(rig, "backup", json_pack("{s:s}", "stream", stream), input);
+    return rig_feed(rig, "backup", json_pack("{s:s}", "stream", stream), input);
 }
 
 static json_t *version_name(const char *stream, uint64_t version)
@@ -173,10 +172,14 @@ uint64_t rig_backup(struct rig *rig, const char *stream, const void *bytes, size
     return rig_number(rig, "version");
 }
 
+enum status rig_try_forget(struct rig *rig, const char *stream, uint64_t version)
+{
+    return rig_call(rig, "forget", json_pack("{s:[o]}", "versions", version_name(stream, version)));
+}
+
 void rig_forget(struct rig *rig, const char *stream, uint64_t version)
 {
-    ASSERT_OK(
-        rig_call(rig, "forget", json_pack("{s:[o]}", "versions", version_name(stream, version))));
+    ASSERT_OK(rig_try_forget(rig, stream, version));
 }
 
 void rig_assert_restores(struct rig *rig, const char *stream, uint64_t version, const void *bytes,

@@ -56,6 +56,9 @@ void rig_close(struct rig *rig);
  * `rig_call(rig, "gc", json_pack("{s:b}", "compact", true))`. */
 enum status rig_call(struct rig *rig, const char *operation, json_t *arguments);
 
+/* The same for an operation that takes bytes. */
+enum status rig_feed(struct rig *rig, const char *name, json_t *given, struct source *input);
+
 /* A whole number in the last result. */
 uint64_t rig_number(const struct rig *rig, const char *field);
 
@@ -64,6 +67,8 @@ enum status rig_try_backup(struct rig *rig, const char *stream, const void *byte
 
 /* The restore operation, into `output`. */
 enum status rig_try_restore(struct rig *rig, const char *stream, uint64_t version);
+
+enum status rig_try_forget(struct rig *rig, const char *stream, uint64_t version);
 
 /* These three must succeed. rig_backup returns the version's number. */
 uint64_t rig_backup(struct rig *rig, const char *stream, const void *bytes, size_t size);

@@ -112,8 +112,10 @@ unsigned volume_cut_power(struct volume *volume, enum power_cut cut, uint64_t *r
     unsigned count = volume->changes->len;
     for (guint i = 0; i < count; i++) {
         const struct change *change = &g_array_index(volume->changes, struct change, i);
-        if (cut == CUT_LOSES_SOME ? random_next(random) & 1
-                                  : cut == CUT_LOSES_PUTS && !change->bytes)
+        bool spared[] = {[CUT_LOSES_SOME] = random_next(random) % 2,
+                         [CUT_LOSES_PUTS] = !change->bytes,
+                         [CUT_LOSES_OLDER] = i + 1 == count};
+        if (spared[cut])
             apply(volume->durable, change->name, change->bytes);
     }
     g_array_set_size(volume->changes, 0);
