@@ -28,14 +28,19 @@ struct member {
     uint32_t mtime_nanoseconds;
     uint64_t size; /* of the file, holes included */
 
-    /* Where it lies in the tar; for a compressed version, in the tar once decompressed. */
-    uint64_t header_offset; /* its first header block */
-    uint64_t offset;        /* its stored content, which leaves out holes */
-    uint64_t length;
-    /* For a plain tar, those `length` bytes are whole chunks from here in LANE_CONTENT. */
-    uint64_t content_offset;
+    uint64_t offset; /* where its content begins in the tar, once that is decompressed */
+    /* For a plain tar: its stored content, which leaves out holes, is `length` bytes of whole
+     * chunks from `content_offset` in LANE_CONTENT. */
+    uint64_t content_offset, length;
 
     struct archive_entry *entry; /* all the rest: xattrs, ACLs, device numbers, holes */
+};
+
+/* A run of a file's bytes. What no piece covers is a hole. */
+struct member_piece {
+    uint64_t offset;
+    const uint8_t *bytes;
+    size_t size; /* 0 at the file's end */
 };
 
 /* For one thread. */
@@ -50,6 +55,15 @@ enum status members_open(struct members **out, struct repo *repo, const struct s
 /* `*out` lasts until the next call, and is NULL at the end. Concatenated tars are walked as one.
  * STATUS_LOST if the headers are lost. */
 enum status members_next(struct members *members, const struct member **out, struct error *error);
+
+/* For a compressed version: lends the next piece of the current member, until the next call. */
+enum status members_read(struct members *members, struct member_piece *out, struct error *error);
+
+/* True if headers were passed over that could not be understood. The observer was warned. */
+bool members_doubtful(const struct members *members);
+
+/* The member's POSIX ACLs as text, or NULL if it has none. The caller frees it. */
+char *members_acl(const struct member *member);
 
 /* "file", "directory", "symlink", "hardlink", "character", "block", "fifo" or "other". */
 const char *members_type_name(enum member_type type);

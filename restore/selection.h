@@ -1,0 +1,28 @@
+/* The members that PATH arguments name: each path itself and all below it. Paths are bytes, not
+ * patterns, and are compared in their plain form, so "/etc/", "./etc" and "etc" are the same. */
+#pragma once
+
+#include "base/cleanup.h"
+#include "base/error.h"
+
+/* `name` without "." and empty components; "" for the top. The caller frees it. */
+char *selection_plain_name(const char *name);
+
+struct selection;
+
+/* `paths` ends in NULL. With none, every member is selected. */
+struct selection *selection_new(char *const *paths);
+
+bool selection_is_all(const struct selection *selection);
+bool selection_contains(const struct selection *selection, const char *name);
+
+/* As selection_contains, for the name of a member that was found. */
+bool selection_take(struct selection *selection, const char *name);
+
+/* STATUS_NOT_FOUND, naming the paths that no member was taken for. */
+enum status selection_check_found(const struct selection *selection, const char *stream,
+                                  uint64_t version, struct error *error);
+
+/* Accepts NULL. */
+void selection_free(struct selection *selection);
+DEFINE_AUTO(selection, selection_free)
