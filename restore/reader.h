@@ -2,7 +2,13 @@
  * ahead of its caller in the background, and hands out no byte before its chunk is checked. */
 #pragma once
 
+#include "base/units.h"
 #include "catalog/repo.h"
+
+#include <sys/uio.h>
+
+#define READER_CACHE_DEFAULT (128 * MIB)
+#define READER_CACHE_LEAST (4 * MIB) /* a smaller cache is raised to this */
 
 enum cache_policy {
     CACHE_OPT,           /* keeps only chunks that will be needed; evicts by Belady's rule */
@@ -62,6 +68,10 @@ uint64_t reader_position(const struct reader *reader);
  * chunk. Any other failure is final. */
 enum status reader_next(struct reader *reader, size_t most, const uint8_t **bytes, size_t *size,
                         struct error *error);
+
+/* As reader_next, but lends up to `room` spans at once, for writev. `*count` is 0 at the end. */
+enum status reader_gather(struct reader *reader, size_t most, struct iovec *spans, size_t room,
+                          size_t *count, struct error *error);
 
 /* As reader_next, but copies, and fills `buffer` unless the end comes first. On failure `*count`
  * tells how many good bytes it holds. */
