@@ -2,7 +2,6 @@
 
 #include "base/units.h"
 
-#define RESERVE_NAME SHELF_PREFIX "reserve"
 #define SLACK (32 * KIB)
 #define RESERVE_MAX (64 * MIB)
 

@@ -10,7 +10,8 @@ enum {
 
 struct gc_options {
     bool compact;
-    bool dry_run;       /* estimates every kind of collection; needs no write access */
+    bool damaged_only; /* compacts only RECORD_DAMAGED containers, if all they must keep survives */
+    bool dry_run;      /* estimates every kind of collection; needs no write access */
     unsigned threshold; /* percent of a container that must be garbage for it to be rewritten */
 };
 

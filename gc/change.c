@@ -1,0 +1,145 @@
+#include "gc/change.h"
+
+#include "base/units.h"
+
+enum {
+    STEPS_MAX = 256
+};
+
+#define WRITTEN_MAX (64 * MIB)
+
+/* A record with id 0 stands for none. */
+struct step {
+    struct container_record old, next;
+};
+
+struct change {
+    struct pool *pool;
+    struct txn *txn;
+    struct placement *placement;
+    GArray *steps;
+    uint64_t written;
+    bool offered; /* to a commit, which may stand on some disk even if it failed */
+};
+
+struct change *change_begin(struct repo *repo)
+{
+    struct change *change = g_new0(struct change, 1);
+    change->pool = repo_pool(repo);
+    change->txn = txn_begin(repo);
+    change->placement = placement_new(change->pool, 0);
+    change->steps = g_array_new(false, false, sizeof(struct step));
+    return change;
+}
+
+struct txn *change_txn(const struct change *change)
+{
+    return change->txn;
+}
+
+struct placement *change_placement(const struct change *change)
+{
+    return change->placement;
+}
+
+/* Removes the fragments of `record` but for those that are also `kept`'s. */
+static void remove_others(struct pool *pool, const struct container_record *record,
+                          const struct container_record *kept)
+{
+    fragment_set which = STRIPE_ALL;
+    if (kept->id == record->id && kept->stamp == record->stamp)
+        for (unsigned i = 0; i < record_fragments(kept); i++)
+            if (kept->disks[i] == record->disks[i])
+                which &= ~(1U << i);
+    stripe_remove(pool, record, which);
+}
+
+static void leave_draining_disks(struct change *change, struct container_record *record,
+                                 fragment_set which)
+{
+    const GArray *members = txn_draft(change->txn)->disks;
+    for (guint m = 0; m < members->len; m++) {
+        const struct pool_member *member = &g_array_index(members, struct pool_member, m);
+        for (unsigned i = 0; member->draining && i < record_fragments(record); i++)
+            if ((which >> i & 1) && record->disks[i] == member->number)
+                record->disks[i] = 0;
+    }
+}
+
+enum status change_write(struct change *change, const struct container_record *old,
+                         struct container_record *record, const uint8_t *image, fragment_set which,
+                         struct error *error)
+{
+    leave_draining_disks(change, record, which);
+    enum status status =
+        stripe_write_fragments(change->pool, change->placement, record, image, which, error);
+    if (status != STATUS_OK) {
+        remove_others(change->pool, record, old ? old : &(struct container_record){0});
+        return status;
+    }
+    change->written += record->size;
+    change_stage(change, old, record);
+    return STATUS_OK;
+}
+
+void change_stage(struct change *change, const struct container_record *old,
+                  const struct container_record *record)
+{
+    struct step step = {0};
+    if (old)
+        step.old = *old;
+    if (record) {
+        step.next = *record;
+        txn_put_container(change->txn, record);
+    } else {
+        txn_drop_container(change->txn, step.old.id);
+    }
+    g_array_append_val(change->steps, step);
+}
+
+bool change_is_empty(const struct change *change)
+{
+    return change->steps->len == 0;
+}
+
+bool change_is_full(const struct change *change)
+{
+    return change->written >= WRITTEN_MAX || change->steps->len >= STEPS_MAX;
+}
+
+static void remove_old(void *context, size_t i)
+{
+    struct change *change = context;
+    const struct step *step = &g_array_index(change->steps, struct step, i);
+    remove_others(change->pool, &step->old, &step->next);
+    for (unsigned n = 0; n < record_fragments(&step->old); n++)
+        placement_note_write(change->placement, step->old.disks[n]);
+}
+
+enum status change_commit(struct change *change, const struct observer *observer,
+                          struct error *error)
+{
+    TRY(placement_sync(change->placement, error));
+    change->offered = true;
+    txn_use_reserve(change->txn);
+    TRY(txn_commit(change->txn, observer, error));
+    workers_each(pool_io(change->pool), change->steps->len, remove_old, change);
+    /* A removal that does not last only leaves work for the next sweep. */
+    struct error ignored;
+    placement_sync(change->placement, &ignored);
+    return STATUS_OK;
+}
+
+void change_free(struct change *change)
+{
+    if (!change)
+        return;
+    for (guint i = 0; !change->offered && i < change->steps->len; i++) {
+        const struct step *step = &g_array_index(change->steps, struct step, i);
+        remove_others(change->pool, &step->next, &step->old);
+    }
+    g_array_unref(change->steps);
+    placement_free(change->placement);
+    txn_free(change->txn);
+    g_free(change);
+}

@@ -1,0 +1,136 @@
+#include "gc/sweep.h"
+
+#include "catalog/lease.h"
+#include "gc/inventory.h"
+
+#include <inttypes.h>
+
+struct leftover {
+    struct disk *disk;
+    disk_number number;
+    struct disk_object object;
+    struct error *failure; /* of its removal */
+};
+
+static bool is_leftover(const struct inventory_item *item, struct repo *repo)
+{
+    if (item->role == INVENTORY_UNLISTED)
+        return !lease_is_held(repo, item->record.id);
+    return item->role == INVENTORY_STALE || item->role == INVENTORY_TEMPORARY;
+}
+
+static enum status list_disk(GArray *found, const struct run_state *run,
+                             const struct pool_disk_state *state, struct error *error)
+{
+    g_autoptr(GArray) objects = NULL;
+    struct error cause;
+    if (disk_list(&objects, state->disk, "", &cause) != STATUS_OK) {
+        run_doubt(run, "the leftovers of one disk", &cause);
+        return STATUS_OK;
+    }
+    for (guint i = 0; i < objects->len; i++) {
+        struct leftover leftover = {state->disk, state->member.number,
+                                    g_array_index(objects, struct disk_object, i), NULL};
+        struct inventory_item item;
+        TRY(inventory_identify(&item, run->repo, leftover.number, leftover.object.name, error));
+        if (is_leftover(&item, run->repo))
+            g_array_append_val(found, leftover);
+    }
+    return STATUS_OK;
+}
+
+/* A stale fragment may be the last good one, so it goes only once its container can do without.
+ * `verdicts` remembers the answer for each container. */
+static bool is_replaced(const struct run_state *run, const struct container_record *record,
+                        GHashTable *verdicts)
+{
+    void *verdict;
+    if (g_hash_table_lookup_extended(verdicts, &record->id, NULL, &verdict))
+        return verdict != NULL;
+    bool sound = run_is_sound(run, record);
+    g_hash_table_insert(verdicts, g_memdup2(&record->id, sizeof record->id),
+                        GINT_TO_POINTER(sound));
+    if (!sound) {
+        struct error cause;
+        error_format(&cause, STATUS_CORRUPT,
+                     "container %" PRIu64 " is not whole without them; run `harrow repair`",
+                     record->id);
+        run_doubt(run, "some stale fragments", &cause);
+    }
+    return sound;
+}
+
+/* Judges them again, now that no commit can come between. */
+static enum status confirm(GArray *found, const struct run_state *run, struct error *error)
+{
+    g_autoptr(GHashTable) verdicts =
+        g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
+    struct leftover *all = (struct leftover *)found->data;
+    guint kept = 0;
+    for (guint i = 0; i < found->len; i++) {
+        TRY(observer_check(run->observer, error));
+        struct inventory_item item;
+        TRY(inventory_identify(&item, run->repo, all[i].number, all[i].object.name, error));
+        if (is_leftover(&item, run->repo) &&
+            (item.role != INVENTORY_STALE || is_replaced(run, &item.record, verdicts)))
+            all[kept++] = all[i];
+    }
+    g_array_set_size(found, kept);
+    return STATUS_OK;
+}
+
+static void remove_leftover(void *context, size_t i)
+{
+    struct leftover *leftover = (struct leftover *)context + i;
+    struct error error;
+    if (leftover->disk->ops->remove(leftover->disk, leftover->object.name, &error) != STATUS_OK)
+        leftover->failure = g_memdup2(&error, sizeof error);
+}
+
+/* The commit proves that this is the newest catalog, and outdates any root that a failed commit
+ * left on some disk, which could name these very files. */
+static enum status remove_all(GArray *found, const struct run_state *run, struct change *change,
+                              struct error *error)
+{
+    TRY(change_commit(change, run->observer, error));
+    workers_each(pool_io(repo_pool(run->repo)), found->len, remove_leftover, found->data);
+    for (guint i = 0; i < found->len; i++)
+        placement_note_write(change_placement(change),
+                             g_array_index(found, struct leftover, i).number);
+    struct error ignored;
+    placement_sync(change_placement(change), &ignored);
+    return STATUS_OK;
+}
+
+static void count(const GArray *found, const struct run_state *run)
+{
+    for (guint i = 0; i < found->len; i++) {
+        const struct leftover *leftover = &g_array_index(found, struct leftover, i);
+        if (leftover->failure) {
+            run_doubt(run, "a leftover", leftover->failure);
+            g_free(leftover->failure);
+        } else {
+            run->result->leftovers_deleted++;
+            run->result->leftover_bytes += leftover->object.size;
+        }
+    }
+}
+
+enum status sweep_leftovers(const struct run_state *run, struct error *error)
+{
+    g_autoptr(GArray) found = g_array_new(false, false, sizeof(struct leftover));
+    g_autoptr(GArray) disks = pool_disks(repo_pool(run->repo));
+    for (guint i = 0; i < disks->len; i++) {
+        const struct pool_disk_state *state = &g_array_index(disks, struct pool_disk_state, i);
+        if (state->disk)
+            TRY(list_disk(found, run, state, error));
+    }
+    if (found->len == 0)
+        return STATUS_OK;
+    AUTO(change) *change = run->options->dry_run ? NULL : change_begin(run->repo);
+    TRY(confirm(found, run, error));
+    if (change && found->len > 0)
+        TRY(remove_all(found, run, change, error));
+    count(found, run);
+    return STATUS_OK;
+}
