@@ -123,6 +123,9 @@ void database_close(struct database *database)
 {
     if (!database)
         return;
+    /* After a failed checksum the library would otherwise refuse to close the file. */
+    DB_ENV *environment = database->handle->get_env(database->handle);
+    environment->set_flags(environment, DB_NOPANIC, 1);
     database->handle->close(database->handle, DB_NOSYNC);
     g_free(database->path);
     g_free(database);
