@@ -1,4 +1,5 @@
-/* Wraps the master key under a new password. No data is rewritten. */
+/* Wraps the master key under a new password. No data is rewritten. Without `new_password` it only
+ * checks that it could. */
 #include "catalog/txn.h"
 #include "ops/arguments.h"
 
@@ -20,38 +21,37 @@ static enum status check_disks(struct call *call, struct txn *txn, struct error 
     return STATUS_OK;
 }
 
-static enum status change(struct call *call, const char *password, struct error *error)
+static enum status rewrap(struct call *call, struct txn *txn, unsigned cost, struct error *error)
 {
-    const struct key *master = pool_key(repo_pool(call->repo));
-    if (!master)
-        return error_set(error, STATUS_REFUSED,
-                         "this repository is not encrypted, so it has no password; only `harrow "
-                         "init --encrypt` makes one that is");
-    AUTO(txn) *txn = txn_begin(call->repo);
-    struct wrapped_key *key = &txn_draft(txn)->key;
-    uint64_t cost = key->cost;
-    TRY(arguments_number(&cost, call->arguments, "cost", CIPHER_COST_LEAST, CIPHER_COST_MOST,
-                         error));
-    TRY(check_disks(call, txn, error));
-    TRY(cipher_wrap(key, master, password, (unsigned)cost, error));
+    g_autofree char *password = NULL;
+    TRY(arguments_bytes(&password, call->arguments, "new_password", error));
+    if (!*password)
+        return error_set(error, STATUS_USAGE, "the new password must not be empty");
+    TRY(cipher_wrap(&txn_draft(txn)->key, pool_key(repo_pool(call->repo)), password, cost, error));
     txn_use_reserve(txn);
     TRY(txn_commit(txn, call->observer, error));
     if (call->attention)
         observer_warn(call->observer, "the old password opens each missing disk until that is back "
                                       "and the repository is next written");
-    value_set_count(call->result, "cost", cost);
     return STATUS_OK;
 }
 
 static enum status run(struct call *call, struct error *error)
 {
-    g_autofree char *password = NULL;
-    TRY(arguments_bytes(&password, call->arguments, "new_password", error));
-    if (!password || !*password)
-        return error_set(error, STATUS_USAGE, "the new password must not be empty");
-    enum status status = change(call, password, error);
-    cipher_wipe(password, strlen(password));
-    return status;
+    AUTO(txn) *txn = txn_begin(call->repo);
+    if (!txn_draft(txn)->encrypted)
+        return error_set(error, STATUS_REFUSED,
+                         "this repository is not encrypted, so it has no password; only `harrow "
+                         "init --encrypt` makes one that is");
+    uint64_t cost = txn_draft(txn)->key.cost;
+    TRY(arguments_number(&cost, call->arguments, "cost", CIPHER_COST_LEAST, CIPHER_COST_MOST,
+                         error));
+    TRY(check_disks(call, txn, error));
+    if (!arguments_has(call->arguments, "new_password"))
+        return STATUS_OK;
+    TRY(rewrap(call, txn, (unsigned)cost, error));
+    value_set_count(call->result, "cost", cost);
+    return STATUS_OK;
 }
 
 const struct operation op_password = {.name = "password",
