@@ -43,14 +43,15 @@ static void close_tiers(struct stack *stack, size_t kept)
         tier_close(stack->tiers[--stack->count]);
 }
 
-static bool is_in_use(const struct stack *stack, const char *path)
+static bool is_leftover(const struct stack *stack, const char *name)
 {
-    bool used = false;
-    for (size_t i = 0; !used && i < stack->count; i++) {
-        g_autofree char *own = tier_path(stack->directory, tier_info(stack->tiers[i])->number);
-        used = strcmp(path, own) == 0;
-    }
-    return used;
+    if (!g_str_has_prefix(name, TIER_PREFIX))
+        return false;
+    uint64_t number = g_ascii_strtoull(name + strlen(TIER_PREFIX), NULL, 10);
+    for (size_t i = 0; i < stack->count; i++)
+        if (tier_info(stack->tiers[i])->number == number)
+            return false;
+    return true;
 }
 
 /* Removes the tiers that were merged, and whatever a crash or a failure has left. */
@@ -59,7 +60,7 @@ static void sweep(const struct stack *stack)
     g_autoptr(GDir) entries = g_dir_open(stack->directory, 0, NULL);
     for (const char *name; entries && (name = g_dir_read_name(entries));) {
         g_autofree char *path = g_strconcat(stack->directory, "/", name, NULL);
-        if (g_str_has_prefix(name, "tier-") && !is_in_use(stack, path))
+        if (is_leftover(stack, name))
             g_remove(path);
     }
 }

@@ -1,5 +1,5 @@
-/* A tier: one immutable file of sorted hints. The key space is cut into equal zones. Each zone is
- * TIER_BUCKETS records of hints and then a page of filter, and every record is there even if it is
+/* A tier: an immutable database of sorted hints, and its filter. The key space is cut into equal
+ * zones. Each has a page of the filter and TIER_BUCKETS records, which are there even if they are
  * empty. For one thread at a time. */
 #pragma once
 
@@ -11,29 +11,23 @@ enum {
 
 /* What the index's state file says of a tier. */
 struct tier_info {
-    uint64_t number; /* names the file */
-    uint64_t zones, hints, file_size;
+    uint64_t number; /* names its files */
+    uint64_t zones, hints;
+    uint64_t file_size; /* of the database */
 };
 
 struct tier;
 
-/* The caller frees it. */
-char *tier_path(const char *directory, uint64_t number);
+#define TIER_PREFIX "tier-"
+
+/* The caller frees these. */
+char *tier_database_path(const char *directory, uint64_t number);
+char *tier_filter_path(const char *directory, uint64_t number);
 
 /* Counted through all zones. */
 static inline uint64_t tier_bucket_of(uint64_t zones, uint64_t key)
 {
     return (uint64_t)((unsigned __int128)key * zones * TIER_BUCKETS >> HINT_KEY_BITS);
-}
-
-static inline uint64_t tier_bucket_record(uint64_t bucket)
-{
-    return bucket + bucket / TIER_BUCKETS;
-}
-
-static inline uint64_t tier_filter_record(uint64_t zone)
-{
-    return zone * (TIER_BUCKETS + 1) + TIER_BUCKETS;
 }
 
 /* These three fail only with STATUS_CORRUPT. */

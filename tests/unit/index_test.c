@@ -174,7 +174,7 @@ START_TEST(many_backups_leave_few_files_and_need_no_replay)
     ck_assert_uint_eq(pool.replayed, 0);
     assert_finds(index, 1, pool.end, 13);
     g_autoptr(GPtrArray) paths = index_files();
-    ck_assert_uint_le(paths->len, 6);
+    ck_assert_uint_le(paths->len, 11);
 }
 END_TEST
 
@@ -191,10 +191,11 @@ START_TEST(a_small_backup_does_not_rewrite_a_large_index)
 {
     back_up(60);
     g_autoptr(GByteArray) before = load(suite_path("index/tier-1.db"));
+    size_t size = index_size();
     back_up(2);
     g_autoptr(GByteArray) after = load(suite_path("index/tier-1.db"));
     ck_assert(before->len == after->len && memcmp(before->data, after->data, after->len) == 0);
-    ck_assert_uint_lt(index_size() - before->len, 32 * KIB);
+    ck_assert_uint_lt(index_size() - size, 32 * KIB);
 }
 END_TEST
 
@@ -260,24 +261,28 @@ static void spoil(GByteArray *bytes, guint at, enum harm harm)
         g_byte_array_set_size(bytes, at);
 }
 
-START_TEST(damage_to_any_page_leads_to_one_rebuild_and_loses_no_hint)
+static void assert_survives_damage(const char *path)
 {
-    back_up(6);
-    g_autoptr(GByteArray) state = load(suite_path("index/state"));
-    g_autoptr(GByteArray) tier = load(suite_path("index/tier-1.db"));
-    for (guint page = 0; page <= tier->len / PAGE; page++)
+    g_autoptr(GByteArray) sound = load(path);
+    for (guint at = 0; at < sound->len; at += PAGE)
         for (enum harm harm = 0; harm < HARMS; harm++) {
-            bool in_state = page == tier->len / PAGE;
-            save(suite_path("index/state"), state);
-            save(suite_path("index/tier-1.db"), tier);
-            const char *path = suite_path(in_state ? "index/state" : "index/tier-1.db");
             g_autoptr(GByteArray) bytes = load(path);
-            spoil(bytes, in_state ? 0 : page * PAGE, harm);
+            spoil(bytes, at, harm);
             save(path, bytes);
             AUTO(index) *index = open_index();
             assert_finds(index, 1, pool.end, 11);
-            ck_assert_msg(pool.warnings == 1, "harm %d to page %u", harm, page);
+            ck_assert_msg(pool.warnings == 1, "harm %d at %u of %s", harm, at, path);
+            suite_remove_tree(suite_path("index"));
+            index_close(open_index());
         }
+}
+
+START_TEST(damage_to_any_page_leads_to_one_rebuild_and_loses_no_hint)
+{
+    back_up(6);
+    assert_survives_damage(suite_path("index/tier-1.db"));
+    assert_survives_damage(suite_path("index/tier-1.filter"));
+    assert_survives_damage(suite_path("index/state"));
 }
 END_TEST
 
