@@ -63,13 +63,14 @@ const struct command cmd_restore = {
                    "written. Without -o the summary goes to standard error.\n\n"
                    "To unpack files, use `harrow extract`.",
     .operands = OPERANDS({.name = "version", .label = "STREAM[@N]"}),
-    .flags =
-        FLAGS({.name = "output", .letter = 'o', .value = "FILE", .help = "write to FILE"},
-              {.name = "cache", .value = "SIZE", .help = "memory for data that was read ahead"},
-              {.name = "cache-policy",
-               .value = "opt|opt-container|lru",
-               .help = "what the cache keeps: chunks or containers by Belady's rule, or the "
-                       "containers used last (default: opt)"}),
+    .flags = FLAGS({.name = "output", .letter = 'o', .value = "FILE", .help = "write to FILE"},
+                   {.name = "cache",
+                    .value = "SIZE",
+                    .help = "memory for data that was read ahead (default: 128M)"},
+                   {.name = "cache-policy",
+                    .value = "opt|opt-container|lru",
+                    .help = "what the cache keeps: chunks or containers by Belady's rule, or the "
+                            "containers used last (default: opt)"}),
     .examples = EXAMPLES({"The newest version, into a file", "harrow restore web -o web.tar"},
                          {"Version 1, into tar", "harrow restore web@1 | tar t"}),
     .run = run,

@@ -44,6 +44,7 @@ struct invocation {
     /* `arguments`, `result` and `observer` are set. `input` and `output` are freed at the end. */
     struct call call;
     bool json;
+    bool json_begun;    /* the command has printed the start of the object, up to a comma */
     char **program;     /* what followed "--", ending in NULL; NULL if there was no "--" */
     enum report report; /* where the result goes */
 };

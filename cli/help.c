@@ -1,9 +1,10 @@
 #include "cli/help.h"
 
+#include "cli/render.h"
+
 #include <string.h>
 
 enum {
-    WIDTH = 80,
     FLAG_COLUMN = 28,
     COMMAND_COLUMN = 15,
 };
@@ -41,9 +42,12 @@ const struct help_entry help_environment[] = {
     {0},
 };
 
-char *help_operands(const struct command *command)
+char *help_synopsis(const struct command *command)
 {
-    GString *out = g_string_new("[FLAGS]");
+    if (!command)
+        return g_strdup("harrow [-r REPO] COMMAND [FLAGS] [ARGUMENTS]");
+    GString *out = g_string_new(NULL);
+    g_string_printf(out, "harrow %s [FLAGS]", command->name);
     for (const struct operand *at = command->operands; at && at->name; at++)
         g_string_append_printf(out, at->optional ? " [%s%s]" : " %s%s", at->label,
                                at->repeats ? "..." : "");
@@ -63,36 +67,13 @@ char *help_flag_label(const struct flag *flag)
     return g_string_free(out, FALSE);
 }
 
-/* The current line of `out` is already `indent` long. */
-static void wrap(GString *out, const char *text, int indent)
-{
-    int column = indent;
-    while (*text) {
-        int length = (int)strcspn(text, " \n");
-        if (column > indent && column + 1 + length > WIDTH) {
-            g_string_append_printf(out, "\n%*s", indent, "");
-            column = indent;
-        }
-        int gap = column > indent;
-        g_string_append_printf(out, "%*s%.*s", gap, "", length, text);
-        column += gap + length;
-        text += length;
-        if (*text == '\n') {
-            g_string_append_printf(out, "\n%*s", indent, "");
-            column = indent;
-        }
-        text += *text != '\0';
-    }
-    g_string_append_c(out, '\n');
-}
-
 static void write_entry(GString *out, const char *term, const char *meaning, int column)
 {
     if ((int)strlen(term) + 4 > column)
         g_string_append_printf(out, "  %s\n%*s", term, column, "");
     else
         g_string_append_printf(out, "  %-*s", column - 2, term);
-    wrap(out, meaning, column);
+    render_wrap(out, meaning, column);
 }
 
 static void write_entries(GString *out, const char *title, const struct help_entry *entries,
@@ -116,7 +97,7 @@ static void write_introduction(GString *out, const struct command *command)
     g_string_append_printf(out, "\n%s.\n", command->summary);
     if (command->description) {
         g_string_append_c(out, '\n');
-        wrap(out, command->description, 0);
+        render_wrap(out, command->description, 0);
     }
 }
 
@@ -131,8 +112,7 @@ static void write_common_flags_and_examples(GString *out, const struct command *
 
 static void write_overview(GString *out)
 {
-    g_string_append(out, "Usage: harrow [-r REPO] COMMAND [FLAGS] [ARGUMENTS]\n"
-                         "       harrow COMMAND --help\n"
+    g_string_append(out, "       harrow COMMAND --help\n"
                          "       harrow --version\n");
     write_introduction(out, &help_program);
     g_string_append(out, "\nCommands:\n");
@@ -145,12 +125,12 @@ static void write_overview(GString *out)
 
 void help_write(GString *out, const struct command *command)
 {
+    g_autofree char *synopsis = help_synopsis(command);
+    g_string_append_printf(out, "Usage: %s\n", synopsis);
     if (!command) {
         write_overview(out);
         return;
     }
-    g_autofree char *operands = help_operands(command);
-    g_string_append_printf(out, "Usage: harrow %s %s\n", command->name, operands);
     write_introduction(out, command);
     if (command->flags || command->shared_flags)
         g_string_append(out, "\nFlags:\n");

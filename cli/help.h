@@ -13,8 +13,8 @@ struct help_entry {
 /* Each ends in an entry without a term. */
 extern const struct help_entry help_exit_codes[], help_environment[];
 
-/* "STREAM [FILE]". The caller frees these two. */
-char *help_operands(const struct command *command);
+/* "harrow list [FLAGS] [STREAM]"; for NULL, the general form. The caller frees these two. */
+char *help_synopsis(const struct command *command);
 /* "-o, --output FILE". */
 char *help_flag_label(const struct flag *flag);
 

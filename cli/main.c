@@ -83,17 +83,15 @@ static void tell_failure(const struct command *command, const struct error *fail
     console_tell(NULL, failure->message);
     if (failure->status != STATUS_USAGE)
         return;
-    if (!command) {
-        fputs("Try 'harrow --help' for the list of commands.\n", stderr);
-        return;
-    }
-    g_autofree char *operands = help_operands(command);
-    fprintf(stderr, "Usage: harrow %s %s\nTry 'harrow %s --help' for flags and examples.\n",
-            command->name, operands, command->name);
+    g_autofree char *synopsis = help_synopsis(command);
+    fprintf(stderr, "Usage: %s\nTry 'harrow %s%s--help' for more, with examples.\n", synopsis,
+            command ? command->name : "", command ? " " : "");
 }
 
-static void append_json(GString *out, json_t *result, const struct error *failure)
+static void append_json(GString *out, const struct invocation *invocation,
+                        const struct error *failure)
 {
+    json_t *result = invocation->call.result;
     json_object_set(result, "warnings", console_warnings());
     if (failure) {
         json_t *details = value_add_object(result, "error");
@@ -101,7 +99,7 @@ static void append_json(GString *out, json_t *result, const struct error *failur
         value_set_text(details, "message", failure->message);
     }
     char *text = json_dumps(result, JSON_ENSURE_ASCII | JSON_REAL_PRECISION(15));
-    g_string_append_printf(out, "%s\n", text);
+    g_string_append_printf(out, "%s\n", invocation->json_begun ? text + 1 : text);
     free(text);
 }
 
@@ -117,7 +115,7 @@ static enum status report(const struct parsed *parsed, const struct invocation *
         if (failure)
             tell_failure(command, failure);
         if (failure || invocation->report != REPORT_NONE)
-            append_json(text, result, failure);
+            append_json(text, invocation, failure);
         return print(invocation->report, text, error);
     }
     bool has_result = !failure || (failure->status == STATUS_LOST && command &&

@@ -25,7 +25,7 @@ struct scan {
 static const char *const synonyms[][2] = {
     {"create", "backup"}, {"snapshots", "list"}, {"prune", "forget"}, {"delete", "forget"},
     {"rm", "forget"},     {"compact", "gc"},     {"verify", "check"}, {"scrub", "check"},
-    {"info", "status"},   {"stats", "status"},   {"dump", "restore"}, {"cat", "restore"},
+    {"info", "status"},   {"stats", "status"},   {"dump", "restore"},
 };
 
 static enum status find_command(struct parsed *parsed, const char *name, struct error *error)

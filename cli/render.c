@@ -1,13 +1,14 @@
 #include "cli/render.h"
 
-#include "ops/value.h"
+#include "catalog/value.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
 enum {
-    COLUMNS_MAX = 16
+    WIDTH = 80,
+    COLUMNS_MAX = 16,
 };
 
 struct rendered render_string(json_t *string)
@@ -67,6 +68,28 @@ void render_list(GString *out, json_t *array)
     for (size_t i = 0; i < json_array_size(array); i++)
         g_string_append_printf(out, "%s%s", i ? ", " : "",
                                render_string(json_array_get(array, i)).text);
+}
+
+void render_wrap(GString *out, const char *text, int indent)
+{
+    int column = indent;
+    while (*text) {
+        int length = (int)strcspn(text, " \n");
+        if (column > indent && column + 1 + length > WIDTH) {
+            g_string_append_printf(out, "\n%*s", indent, "");
+            column = indent;
+        }
+        int gap = column > indent;
+        g_string_append_printf(out, "%*s%.*s", gap, "", length, text);
+        column += gap + length;
+        text += length;
+        if (*text == '\n') {
+            g_string_append_printf(out, "\n%*s", indent, "");
+            column = indent;
+        }
+        text += *text != '\0';
+    }
+    g_string_append_c(out, '\n');
 }
 
 struct cell {

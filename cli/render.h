@@ -27,6 +27,9 @@ struct short_text render_plural(uint64_t count, const char *noun);
 /* Appends the strings of an array, parted by ", ". */
 void render_list(GString *out, json_t *array);
 
+/* Appends `text` in lines of 80 columns. The current line of `out` is already `indent` long. */
+void render_wrap(GString *out, const char *text, int indent);
+
 /* Appends `rows` as aligned columns. Rows end in '\n' and cells are parted by '\t'. A cell of the
  * first row that starts with '>' aligns its column to the right. */
 void render_table(GString *out, const char *rows);

@@ -3,8 +3,8 @@
  * what it held. A bad value is STATUS_USAGE, with a message that names the flag. */
 #pragma once
 
+#include "catalog/value.h"
 #include "ops/operation.h"
-#include "ops/value.h"
 
 bool arguments_has(json_t *arguments, const char *key);
 

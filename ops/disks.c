@@ -1,6 +1,6 @@
 #include "ops/disks.h"
 
-#include "ops/value.h"
+#include "catalog/value.h"
 #include "pool/fragment.h"
 
 struct load {

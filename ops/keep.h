@@ -1,7 +1,7 @@
 /* Keep rules as arguments and as results. */
 #pragma once
 
-#include "ops/value.h"
+#include "catalog/value.h"
 
 /* True if a keep_* argument is given; a time zone alone is no rule. */
 bool keep_is_given(json_t *arguments);

@@ -1,7 +1,7 @@
 /* A repository's code, compression and encryption as JSON. */
 #pragma once
 
-#include "ops/value.h"
+#include "catalog/value.h"
 
 /* Adds the fields to `object`. */
 void layout_describe(json_t *object, const struct catalog *catalog);

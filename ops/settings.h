@@ -1,7 +1,7 @@
 /* A stream's settings as arguments and as results. */
 #pragma once
 
-#include "ops/value.h"
+#include "catalog/value.h"
 
 /* Changes the settings that the arguments name, and leaves the others. The word "default" takes a
  * setting back. */

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/codec.h"
-#include "ops/value.h"
+#include "catalog/value.h"
 
 #define WIRE_MEDIA_TYPE "application/vnd.harrow.call"
 

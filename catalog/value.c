@@ -1,4 +1,4 @@
-#include "ops/value.h"
+#include "catalog/value.h"
 
 #include "base/text.h"
 
