@@ -1,6 +1,6 @@
+#include "catalog/value.h"
 #include "cli/command.h"
 #include "cli/render.h"
-#include "ops/value.h"
 
 /* Unlike render_string, it never shortens the name. */
 static void append_name(GString *out, const char *change, json_t *name)

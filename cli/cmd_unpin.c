@@ -1,6 +1,6 @@
+#include "catalog/value.h"
 #include "cli/command.h"
 #include "cli/render.h"
-#include "ops/value.h"
 
 static enum status run(struct invocation *invocation, struct error *error)
 {

@@ -3,8 +3,8 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "base/units.h"
+#include "catalog/value.h"
 #include "cli/progress.h"
-#include "ops/value.h"
 
 #include <fcntl.h>
 #include <pthread.h>

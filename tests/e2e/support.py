@@ -44,6 +44,11 @@ def command_line(*args):
     return [HARROW, *(arg if isinstance(arg, bytes) else str(arg) for arg in args)]
 
 
+def command_names():
+    """Every command, going by the source files that define them."""
+    return sorted(path.stem.removeprefix("cmd_") for path in SOURCE.glob("cli/cmd_*.c"))
+
+
 class Repo:
     """A repository directory or a server's address, with the environment that opens it."""
 

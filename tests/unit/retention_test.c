@@ -1,0 +1,157 @@
+#include "base/text.h"
+#include "gc/retention.h"
+#include "tests/support/suite.h"
+
+enum {
+    HOUR = 3600,
+    DAY = 24 * HOUR,
+};
+
+static int64_t at(const char *text)
+{
+    int64_t seconds = 0;
+    ASSERT_OK(text_parse_time(&seconds, text, &suite_error));
+    return seconds;
+}
+
+static struct version *add(GArray *versions, int64_t time)
+{
+    g_array_append_vals(versions, &(struct version){.number = versions->len + 1, .time = time}, 1);
+    return &g_array_index(versions, struct version, versions->len - 1);
+}
+
+static GArray *series(const char *first, int64_t step, int count)
+{
+    GArray *versions = g_array_new(FALSE, FALSE, sizeof(struct version));
+    for (int i = 0; i < count; i++)
+        add(versions, at(first) + i * step);
+    return versions;
+}
+
+/* `expected` lists the kept versions as "NUMBER=REASON", parted by ", ". */
+static void assert_keeps(const GArray *versions, struct keep_rules rules, const char *now,
+                         const char *expected)
+{
+    g_autofree struct verdict *verdicts = g_new(struct verdict, versions->len);
+    ASSERT_OK(retention_judge(verdicts, versions, &rules, at(now), &suite_error));
+    g_autoptr(GString) kept = g_string_new(NULL);
+    for (size_t i = 0; i < versions->len; i++)
+        if (verdicts[i].reason[0])
+            g_string_append_printf(kept, "%s%zu=%s", kept->len ? ", " : "", i + 1,
+                                   verdicts[i].reason);
+    ck_assert_str_eq(kept->str, expected);
+}
+
+#define LATER "2030-01-01T00:00Z"
+
+START_TEST(a_period_that_an_earlier_rule_covers_does_not_count)
+{
+    /* Version N is day N of 2025, up to Wednesday, 30 April. */
+    g_autoptr(GArray) versions = series("2025-01-01T02:00Z", DAY, 120);
+    assert_keeps(versions,
+                 (struct keep_rules){.daily = 4, .weekly = 2, .monthly = 2, .timezone = "UTC"},
+                 LATER,
+                 "59=monthly #2, 90=monthly #1, 103=weekly #2, 110=weekly #1, 117=daily #4, "
+                 "118=daily #3, 119=daily #2, 120=daily #1");
+}
+END_TEST
+
+START_TEST(a_rule_with_too_few_periods_keeps_the_oldest)
+{
+    g_autoptr(GArray) versions = series("2025-01-01T02:00Z", DAY, 40);
+    assert_keeps(versions, (struct keep_rules){.monthly = 3, .yearly = 1, .timezone = "UTC"}, LATER,
+                 "1=monthly #3 (oldest), 31=monthly #2, 40=monthly #1");
+}
+END_TEST
+
+START_TEST(days_without_a_backup_are_not_counted)
+{
+    g_autoptr(GArray) versions = series("2025-01-01T02:00Z", 10 * DAY, 4);
+    assert_keeps(versions, (struct keep_rules){.daily = 2}, LATER, "3=daily #2, 4=daily #1");
+}
+END_TEST
+
+START_TEST(a_week_runs_across_the_new_year)
+{
+    /* Saturday, 28 December to Thursday, 2 January. */
+    g_autoptr(GArray) versions = series("2024-12-28T12:00Z", DAY, 6);
+    assert_keeps(versions, (struct keep_rules){.weekly = 2, .timezone = "UTC"}, LATER,
+                 "2=weekly #2, 6=weekly #1");
+}
+END_TEST
+
+START_TEST(days_of_23_and_25_hours_end_at_local_midnight)
+{
+    struct keep_rules rules = {.daily = 3, .timezone = "Europe/Berlin"};
+    g_autoptr(GArray) spring = series("2025-03-29T23:30+01:00", HOUR, 25);
+    assert_keeps(spring, rules, LATER, "1=daily #3, 24=daily #2, 25=daily #1");
+    g_autoptr(GArray) autumn = series("2025-10-25T23:30+02:00", HOUR, 27);
+    assert_keeps(autumn, rules, LATER, "1=daily #3, 26=daily #2, 27=daily #1");
+}
+END_TEST
+
+START_TEST(the_hour_that_comes_twice_counts_twice)
+{
+    g_autoptr(GArray) versions = series("2025-10-26T01:45+02:00", HOUR / 2, 5);
+    assert_keeps(versions, (struct keep_rules){.hourly = 3, .timezone = "Europe/Berlin"}, LATER,
+                 "1=hourly #3, 3=hourly #2, 5=hourly #1");
+}
+END_TEST
+
+START_TEST(within_counts_from_now_and_adds_to_the_others)
+{
+    g_autoptr(GArray) versions = series("2025-01-01T02:00Z", DAY, 5);
+    assert_keeps(versions, (struct keep_rules){.within = 2 * DAY, .last = 1}, "2025-01-05T03:00Z",
+                 "3=last #1, 4=within 2d, 5=within 2d");
+}
+END_TEST
+
+START_TEST(the_newest_stays_both_by_time_and_by_number)
+{
+    g_autoptr(GArray) versions = series("2025-01-01T02:00Z", DAY, 3);
+    assert_keeps(versions, (struct keep_rules){.within = HOUR}, LATER, "3=newest");
+    add(versions, at("2020-01-01T00:00Z"));
+    assert_keeps(versions, (struct keep_rules){.within = HOUR}, LATER, "3=newest, 4=newest");
+}
+END_TEST
+
+START_TEST(versions_of_one_second_are_told_apart_by_number)
+{
+    g_autoptr(GArray) versions = series("2025-01-01T02:00Z", 0, 4);
+    assert_keeps(versions, (struct keep_rules){.last = 2}, LATER, "3=last #2, 4=last #1");
+}
+END_TEST
+
+START_TEST(held_versions_displace_nothing_until_their_hold_ends)
+{
+    g_autoptr(GArray) versions = series("2025-01-01T02:00Z", DAY, 2);
+    add(versions, at("2025-01-03T00:00Z"))->hold_until = at("2025-01-10T00:00Z");
+    assert_keeps(versions, (struct keep_rules){.last = 1}, "2025-01-09T00:00Z",
+                 "2=last #1, 3=held until 2025-01-10T00:00:00Z");
+    assert_keeps(versions, (struct keep_rules){.last = 1}, LATER, "3=last #1");
+}
+END_TEST
+
+START_TEST(no_rule_keeps_everything)
+{
+    g_autoptr(GArray) versions = series("2025-01-01T02:00Z", DAY, 2);
+    assert_keeps(versions, (struct keep_rules){.timezone = "UTC"}, LATER, "1=no rule, 2=no rule");
+}
+END_TEST
+
+START_TEST(only_names_from_the_zone_database_are_taken)
+{
+    ASSERT_OK(retention_check_timezone("America/Argentina/Buenos_Aires", &suite_error));
+    const char *names[] = {"Europe", "UTC+2", "+02:00", "/etc/localtime", "../UTC", "leapseconds"};
+    for (size_t i = 0; i < G_N_ELEMENTS(names); i++)
+        ASSERT_FAILS(retention_check_timezone(names[i], &suite_error), STATUS_USAGE, names[i]);
+}
+END_TEST
+
+SUITE("retention", a_period_that_an_earlier_rule_covers_does_not_count,
+      a_rule_with_too_few_periods_keeps_the_oldest, days_without_a_backup_are_not_counted,
+      a_week_runs_across_the_new_year, days_of_23_and_25_hours_end_at_local_midnight,
+      the_hour_that_comes_twice_counts_twice, within_counts_from_now_and_adds_to_the_others,
+      the_newest_stays_both_by_time_and_by_number, versions_of_one_second_are_told_apart_by_number,
+      held_versions_displace_nothing_until_their_hold_ends, no_rule_keeps_everything,
+      only_names_from_the_zone_database_are_taken)
