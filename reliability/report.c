@@ -1,0 +1,226 @@
+#include "reliability/report.h"
+
+#include "catalog/value.h"
+#include "reliability/magnitude.h"
+#include "reliability/robustness.h"
+#include "reliability/streams.h"
+#include "reliability/whatif.h"
+
+#include <math.h>
+
+enum {
+    ATTEMPTS = 3,
+};
+
+/* The shape of an example by Li et al., for planning without a repository. */
+static const struct planning example_planning = {
+    .code = {4, 2}, .spread = 1000, .width = 12, .disk_failure = DISK_FAILURE_DEFAULT};
+
+const char *const report_section_names[SECTIONS + 1] = {
+    "streams", "what-if", "robustness", "mission", "redundancy", "planning", NULL};
+
+const char *const report_process_names[PROCESSES] = {"time_to_failure", "time_to_repair",
+                                                     "time_to_scrub", "time_to_sector_error"};
+
+/* Each is stated if the report has the field that rests on it. */
+static const struct {
+    const char *field, *text;
+} assumptions[] = {
+    {NULL, "Disks fail independently. Disks that share a file system, controller, power supply or "
+           "room do not, and are less safe than this says."},
+    {"disks", "A fragment of the right size on a present disk is intact, unless a read has found "
+              "otherwise; `harrow check --read-data` makes sure. The catalog, which every disk "
+              "holds, is never lost."},
+    {"model", "Disks start new, and a failed one is replaced at once and rebuilt at an even pace. "
+              "Fragments that are missing now stay missing."},
+    {"streams", "The loss in a year is that of any of the stream's data, by disk failures or by "
+                "sector errors. Without repair, it is a bound from the repository's disk failure "
+                "probability."},
+    {"mission", "In a mission the disks are full of data laid out like this. A UDF ends it. A USE "
+                "spoils a compressed frame, or one chunk of a frame that is not compressed."},
+    {"planning", "Planning assumes no repair, and that each stripe of a version lies on another "
+                 "set of disks."},
+};
+
+static void report_assumptions(json_t *out)
+{
+    json_t *list = value_add_array(out, "assumptions");
+    for (size_t i = 0; i < G_N_ELEMENTS(assumptions); i++)
+        if (!assumptions[i].field || json_object_get(out, assumptions[i].field))
+            json_array_append_new(list, json_string(assumptions[i].text));
+}
+
+static void report_model(json_t *out, const struct simulation_options *options)
+{
+    json_t *model = value_add_object(out, "model");
+    for (enum process process = 0; process < PROCESSES; process++) {
+        struct weibull time = options->model.times[process];
+        value_set(model, report_process_names[process],
+                  json_pack("{sf sf}", "hours", time.scale, "shape", time.shape));
+    }
+    value_set_count(model, "disk_bytes", options->disk_bytes);
+    value_set_count(model, "seed", options->seed);
+}
+
+static void report_disks(json_t *out, const struct layout *layout)
+{
+    for (guint place = 0; place < layout->disks->len; place++) {
+        const struct pool_disk_state *state = layout_disk(layout, place);
+        json_t *disk = value_append_object(out);
+        value_set_count(disk, "number", state->member.number);
+        value_set_text(disk, "location", state->member.location);
+        value_set_flag(disk, "present", state->disk != NULL);
+    }
+}
+
+static void report_chance(json_t *out, const char *key, const struct estimate *chance,
+                          double missions)
+{
+    double value = fmin(1, estimate_mean(chance)), margin = estimate_margin(chance);
+    /* An event that was never seen is rarer than three in that many, 19 times out of 20. */
+    double high = value > 0 ? value + margin : 3 / missions;
+    g_autofree char *interval = g_strconcat(key, "_interval", NULL);
+    value_set_real(out, key, value);
+    value_set(out, interval, json_pack("[ff]", fmax(0, value - margin), fmin(1, high)));
+}
+
+static struct code code_of(const struct layout *layout)
+{
+    const struct repo_settings *settings = &layout->catalog->settings;
+    return (struct code){(unsigned)settings->data, (unsigned)settings->parity};
+}
+
+/* The containers of `layout`, or else a single one, all in one code. */
+static struct array *coded_array(const struct layout *layout, struct code code)
+{
+    struct array *array = array_new(code.data + code.parity);
+    array_add(array, &(struct disk_mask){0}, -1, 0);
+    if (!layout)
+        array_add_coded(array, code, CONTAINER_SIZE_MAX);
+    for (guint place = LAYOUT_NOWHERE + 1; layout && place < layout->containers->len; place++)
+        array_add_coded(array, code, layout_container(layout, place)->record.size);
+    return array;
+}
+
+/* `survey` is NULL if there is no data. `code` is all zero for the codes that the data has. */
+static enum status report_mission(json_t *out, const struct survey *survey, struct code code,
+                                  const struct simulation_options *options, struct error *error)
+{
+    const struct layout *layout = survey ? survey->layout : NULL;
+    AUTO(array) *coded = layout && code.data == 0 ? NULL : coded_array(layout, code);
+    const struct array *array = layout && !coded ? layout->pool : coded;
+    struct simulation_options full = *options;
+    full.disk_bytes = MAX(1, array_fullest(array));
+    AUTO(simulation) *simulation = NULL;
+    TRY(simulation_run(&simulation, array, &full, error));
+
+    uint64_t missions = simulation->batch_count * simulation->batch_size;
+    report_chance(out, "p_udf", &simulation->udf, (double)missions);
+    report_chance(out, "p_use", &simulation->use, (double)missions);
+    json_t *mission = value_add_object(out, "mission");
+    value_set(mission, "code", coded ? json_sprintf("%u+%u", code.data, code.parity) : json_null());
+    value_set_count(mission, "disks", array->disks);
+    value_set_real(mission, "years", options->model.hours / MISSION_HOURS_PER_YEAR);
+    value_set_count(mission, "missions", missions);
+    value_set_text(mission, "sampling", options->model.plain ? "plain" : "importance");
+    return survey ? magnitude_report(mission, survey, array, simulation, options, error)
+                  : STATUS_OK;
+}
+
+static struct planning planning_of(const struct layout *layout)
+{
+    uint64_t containers = 1;
+    for (guint i = 0; i < layout->versions->len; i++)
+        containers = MAX(containers, layout_version(layout, i).version->containers);
+    /* Containers on one set of disks count once. The first set is that of LAYOUT_NOWHERE. */
+    uint64_t sets = MAX(1, layout->pool->sets->len - 1);
+    return (struct planning){code_of(layout), MIN(containers, sets),
+                             MIN(layout->disks->len, FRAGMENTS_MAX),
+                             layout->catalog->settings.disk_failure};
+}
+
+static json_t *report_planning(const struct report_request *request, struct planning usual)
+{
+    struct planning planning = request->planning;
+    if (planning.code.data == 0)
+        planning.code = request->raid.data ? request->raid : usual.code;
+    if (planning.spread == 0)
+        planning.spread = usual.spread;
+    if (planning.width == 0)
+        planning.width = MAX(usual.width, planning.code.data + planning.code.parity);
+    if (planning.disk_failure == 0)
+        planning.disk_failure = usual.disk_failure;
+    return planning_report(&planning);
+}
+
+/* The sections that need a walk through every version. */
+static enum status report_survey(json_t *out, struct layout *layout,
+                                 const struct report_request *request, struct error *error)
+{
+    const bool *wanted = request->sections;
+    if (!wanted[SECTION_ROBUSTNESS] && !wanted[SECTION_MISSION] && !wanted[SECTION_REDUNDANCY])
+        return STATUS_OK;
+    AUTO(survey) *survey = NULL;
+    TRY(survey_take(&survey, layout, error));
+    if (wanted[SECTION_ROBUSTNESS])
+        TRY(robustness_report(value_add_array(out, "robustness"), survey, &request->simulation,
+                              error));
+    if (wanted[SECTION_MISSION]) {
+        bool is_empty = layout->versions->len == 0 || array_fullest(layout->pool) == 0;
+        struct code code = is_empty && request->raid.data == 0 ? code_of(layout) : request->raid;
+        TRY(report_mission(out, is_empty ? NULL : survey, code, &request->simulation, error));
+    }
+    if (wanted[SECTION_REDUNDANCY])
+        value_set(out, "redundancy", redundancy_report(survey->redundancy));
+    return STATUS_OK;
+}
+
+static enum status report_repository(json_t *out, struct repo *repo,
+                                     const struct report_request *request, struct error *error)
+{
+    AUTO(layout) *layout = NULL;
+    TRY(layout_take(&layout, repo, request->simulation.observer, error));
+    struct disk_mask failed = {0};
+    for (const char *const *name = request->failed_disks; *name; name++) {
+        unsigned place;
+        TRY(layout_find_disk(&place, layout, *name, error));
+        array_mask_add(&failed, place);
+    }
+    report_disks(value_add_array(out, "disks"), layout);
+    if (request->sections[SECTION_STREAMS])
+        TRY(streams_report(value_add_array(out, "streams"), layout, &request->simulation, error));
+    if (request->sections[SECTION_WHAT_IF])
+        TRY(whatif_report(out, layout, &failed, request->most_names, error));
+    TRY(report_survey(out, layout, request, error));
+    if (request->sections[SECTION_PLANNING])
+        value_set(out, "planning", report_planning(request, planning_of(layout)));
+    return layout_confirm(layout, error);
+}
+
+static enum status report_theory(json_t *out, const struct report_request *request,
+                                 struct error *error)
+{
+    if (request->sections[SECTION_MISSION] && request->raid.data > 0)
+        TRY(report_mission(out, NULL, request->raid, &request->simulation, error));
+    if (request->sections[SECTION_PLANNING])
+        value_set(out, "planning", report_planning(request, example_planning));
+    return STATUS_OK;
+}
+
+enum status report_make(json_t *out, struct repo *repo, const struct report_request *request,
+                        struct error *error)
+{
+    g_autoptr(json_t) report = json_object();
+    enum status status = STATUS_BUSY;
+    for (unsigned attempt = 0; attempt < ATTEMPTS && status == STATUS_BUSY; attempt++) {
+        json_object_clear(report);
+        status = repo ? report_repository(report, repo, request, error)
+                      : report_theory(report, request, error);
+    }
+    TRY(status);
+    if (json_object_get(report, "streams") || json_object_get(report, "mission"))
+        report_model(report, &request->simulation);
+    report_assumptions(report);
+    json_object_update(out, report);
+    return STATUS_OK;
+}

@@ -1,0 +1,209 @@
+#include "reliability/streams.h"
+
+#include "catalog/value.h"
+#include "reliability/sites.h"
+
+#include <math.h>
+
+struct standing {
+    int survives; /* further disk failures, whichever they are; -1 if data is lost */
+    bool cr_unmet, cls_unmet, cls_capped;
+    double chunks, cr_chunks, cls_chunks; /* references: all, and those for which each rule holds */
+    bool has_bad_fragments;
+    disk_number missing_disk; /* one that it had fragments on, or 0 */
+};
+
+static unsigned top_level(const struct layout *layout)
+{
+    return demand_top_level(&layout->catalog->settings, layout->disks->len);
+}
+
+static void judge_container(struct standing *standing, const struct layout *layout,
+                            struct demand demand, uint32_t place, uint64_t references)
+{
+    const struct placed *placed = layout_container(layout, place);
+    const struct census_entry *entry = census_find(layout->census, placed->record.id);
+    int spare = array_set_of(layout->pool, place)->spare;
+    bool cr = spare >= (int)demand.parity;
+    bool cls = isinf(demand.severity) ||
+               (spare >= 0 && demand_severity_met(&layout->catalog->settings, demand,
+                                                  entry ? entry->sharing : 1, (unsigned)spare));
+    bool at_top = spare >= (int)top_level(layout);
+    standing->cr_unmet |= !cr;
+    standing->cls_unmet |= !cls && !at_top;
+    standing->cls_capped |= !cls && at_top;
+    standing->chunks += (double)references;
+    standing->cr_chunks += cr ? (double)references : 0;
+    standing->cls_chunks += cls ? (double)references : 0;
+    standing->has_bad_fragments |= placed->bad != 0;
+    if (placed->absent)
+        standing->missing_disk = placed->record.disks[__builtin_ctz(placed->absent)];
+}
+
+static struct standing judge(const struct layout *layout, struct demand demand, const GArray *sites,
+                             const uint64_t *references)
+{
+    struct standing standing = {.survives = INT_MAX};
+    uint32_t judged = UINT32_MAX;
+    for (guint i = 0; i < sites->len; i++) {
+        struct site site = g_array_index(sites, struct site, i);
+        standing.survives = MIN(standing.survives, sites_failures_to_lose(layout->pool, site) - 1);
+        if (site.container != judged)
+            judge_container(&standing, layout, demand, site.container, references[site.container]);
+        judged = site.container;
+    }
+    return standing;
+}
+
+static const char *severity_word(const struct standing *standing, struct demand demand)
+{
+    if (isinf(demand.severity))
+        return "off";
+    if (standing->cls_unmet)
+        return "unmet";
+    return standing->cls_capped ? "capped" : "met";
+}
+
+/* Takes over `command`. */
+static void advise(json_t *out, const char *advice, char *command)
+{
+    value_set_text(out, "advice", advice);
+    value_set_text(out, "command", command);
+    g_free(command);
+}
+
+static char *replace_command(const struct layout *layout, disk_number missing)
+{
+    const char *location = "OLD_DISK";
+    for (guint place = 0; place < layout->disks->len; place++)
+        if (layout_disk(layout, place)->member.number == missing)
+            location = layout_disk(layout, place)->member.location;
+    g_autofree char *quoted = g_shell_quote(location);
+    return g_strdup_printf("harrow repair --replace %s=NEW_DISK", quoted);
+}
+
+/* Getting back redundancy that was lost or never reached comes before asking for more. */
+static void choose_advice(json_t *out, const struct layout *layout, const struct stream *stream,
+                          const struct standing *standing)
+{
+    unsigned more = (unsigned)(standing->survives + 1);
+    if (standing->survives < 0)
+        advise(out, "Bring back any missing disk, see what is still lost, and back it up again",
+               g_strdup("harrow check"));
+    else if (standing->missing_disk)
+        advise(out, "Replace the missing disk", replace_command(layout, standing->missing_disk));
+    else if (standing->has_bad_fragments)
+        advise(out, "Rewrite the bad fragments", g_strdup("harrow repair"));
+    else if (stream->settings.sharing == SHARING_PLAIN &&
+             (standing->cr_unmet || standing->cls_unmet))
+        advise(out, "Switch the sharing rules on",
+               g_strdup_printf("harrow stream %s --sharing auto && harrow repair", stream->name));
+    else if (standing->cr_unmet || standing->cls_unmet)
+        advise(out, "Add the parity that the stream demands", g_strdup("harrow repair"));
+    else if (more <= top_level(layout))
+        advise(
+            out, "Survive one more failure, on the disks that there are",
+            g_strdup_printf("harrow stream %s --parity %u && harrow repair", stream->name, more));
+    else if (layout->catalog->settings.data + more <= FRAGMENTS_MAX)
+        advise(out, "Survive one more failure, with one more disk",
+               g_strdup_printf("harrow disk add NEW_DISK && harrow stream %s --parity %u && "
+                               "harrow repair",
+                               stream->name, more));
+    else
+        advise(out, "The code is as wide as it can be; scrub often",
+               g_strdup("harrow check --read-data"));
+}
+
+/* The stream's containers alone. A chunk with a copy counts as lying in the safer of the two. */
+static struct array *own_array(const struct layout *layout, const GArray *sites)
+{
+    const struct array *pool = layout->pool;
+    struct array *array = array_new(pool->disks);
+    g_autofree bool *added = g_new0(bool, layout->containers->len);
+    for (guint i = 0; i < sites->len; i++) {
+        struct site site = g_array_index(sites, struct site, i);
+        bool copy_is_safer =
+            array_set_of(pool, site.copy)->spare > array_set_of(pool, site.container)->spare;
+        uint32_t place = copy_is_safer ? site.copy : site.container;
+        const struct disk_set *set = array_set_of(pool, place);
+        if (!added[place])
+            array_add(array, &set->disks, set->spare, array_berth(pool, place)->bytes);
+        added[place] = true;
+    }
+    return array;
+}
+
+/* The lesser of two upper bounds: L of each set of disks, added up, and the chance that more disks
+ * fail than the stream always survives. */
+static double loss_without_repair(const struct array *array, int survives, double q)
+{
+    struct disk_mask all = {0};
+    double sum = 0;
+    for (size_t i = 0; i < array->sets->len; i++) {
+        const struct disk_set *set = array_set(array, i);
+        sum += demand_loss((unsigned)(array_mask_count(&set->disks) - set->spare),
+                           (unsigned)set->spare, q);
+        for (size_t word = 0; word < G_N_ELEMENTS(all.words); word++)
+            all.words[word] |= set->disks.words[word];
+    }
+    int data = array_mask_count(&all) - survives;
+    return data > 0 ? fmin(sum, demand_loss((unsigned)data, (unsigned)survives, q)) : sum;
+}
+
+static enum status report_chances(json_t *out, const struct layout *layout, const GArray *sites,
+                                  int survives, const struct simulation_options *options,
+                                  struct error *error)
+{
+    double repaired = 1, unrepaired = 1;
+    if (survives >= 0) {
+        AUTO(array) *array = own_array(layout, sites);
+        struct simulation_options year = *options;
+        year.model.hours = MISSION_HOURS_PER_YEAR;
+        year.missions = simulation_missions(&year.model, array->disks,
+                                            0.5 / sqrt(layout->catalog->streams->len));
+        AUTO(simulation) *simulation = NULL;
+        TRY(simulation_run(&simulation, array, &year, error));
+        repaired = fmin(1, estimate_mean(&simulation->udf) + estimate_mean(&simulation->use));
+        unrepaired = loss_without_repair(array, survives, layout->catalog->settings.disk_failure);
+    }
+    value_set_real(out, "loss_per_year", repaired);
+    value_set_real(out, "loss_without_repair", unrepaired);
+    return STATUS_OK;
+}
+
+static enum status report_stream(json_t *out, struct layout *layout, const struct stream *stream,
+                                 const struct simulation_options *options, struct error *error)
+{
+    g_autoptr(GArray) sites = sites_new();
+    g_autofree uint64_t *references = g_new0(uint64_t, layout->containers->len);
+    for (guint i = 0; i < stream->versions->len; i++) {
+        struct census_user user = {stream, &g_array_index(stream->versions, struct version, i)};
+        TRY(sites_of_version(sites, references, layout, user, error));
+    }
+    struct demand demand = demand_of(&layout->catalog->settings, &stream->settings);
+    struct standing standing = judge(layout, demand, sites, references);
+
+    value_set_text(out, "stream", stream->name);
+    value_set_count(out, "versions", stream->versions->len);
+    value_set(out, "survives", json_integer(standing.survives));
+    TRY(report_chances(out, layout, sites, standing.survives, options, error));
+    value_set_count(out, "demanded_parity", demand.parity);
+    value_set_text(out, "cr", standing.cr_unmet ? "unmet" : "met");
+    value_set_text(out, "cls", severity_word(&standing, demand));
+    value_set_real(out, "cr_share", standing.cr_chunks / standing.chunks);
+    value_set_real(out, "cls_share", standing.cls_chunks / standing.chunks);
+    choose_advice(out, layout, stream, &standing);
+    return STATUS_OK;
+}
+
+enum status streams_report(json_t *out, struct layout *layout,
+                           const struct simulation_options *options, struct error *error)
+{
+    const GArray *streams = layout->catalog->streams;
+    for (guint i = 0; i < streams->len; i++) {
+        const struct stream *stream = &g_array_index(streams, struct stream, i);
+        if (stream->versions->len > 0)
+            TRY(report_stream(value_append_object(out), layout, stream, options, error));
+    }
+    return STATUS_OK;
+}
