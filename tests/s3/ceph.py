@@ -10,6 +10,7 @@ and radosgw, and no privileges.
 
 import contextlib
 import http.client
+import json
 import os
 import secrets
 import shutil
@@ -18,12 +19,15 @@ import subprocess
 import sys
 import tempfile
 import time
+import urllib.parse
 import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from xml.etree import ElementTree
 
 HOST = "127.0.0.1"
+USER = "harrow"
 START_SECONDS = 180
 CAPACITY = 8 << 30
 
@@ -88,6 +92,23 @@ class Store:
                 "AWS_ENDPOINT_URL_S3": "", "AWS_SESSION_TOKEN": "", "AWS_REGION": "us-east-1",
                 "AWS_ACCESS_KEY_ID": self.access_key, "AWS_SECRET_ACCESS_KEY": self.secret_key,
                 "no_proxy": "*"}
+
+    def session(self) -> list[str]:
+        """Temporary credentials from Ceph's token service: key, secret and session token."""
+        statement = {"Effect": "Allow", "Action": ["sts:GetSessionToken", "s3:*"], "Resource": "*"}
+        self._call("iam", Action="PutUserPolicy", UserName=USER, PolicyName="sessions",
+                   PolicyDocument=json.dumps({"Version": "2012-10-17", "Statement": [statement]}))
+        answer = ElementTree.fromstring(self._call("sts", Action="GetSessionToken"))
+        return [answer.findtext(f".//{{*}}{name}", "")
+                for name in ("AccessKeyId", "SecretAccessKey", "SessionToken")]
+
+    def _call(self, service: str, **form: str) -> bytes:
+        return subprocess.check_output([
+            "curl", "--silent", "--show-error", "--fail", "--noproxy", "*",
+            "--aws-sigv4", f"aws:amz:us-east-1:{service}",
+            "--user", f"{self.access_key}:{self.secret_key}",
+            "--data", urllib.parse.urlencode(form, quote_via=urllib.parse.quote),
+            f"http://{HOST}:{self.port}/"])
 
 
 class _Cluster:
@@ -167,7 +188,8 @@ def running() -> Iterator[Store]:
         cluster.serve("radosgw", "-n", "client.gateway")
         while not _answers(port):
             cluster.pause()
-        cluster.run("radosgw-admin", "user", "create", "--uid=harrow", "--display-name=Harrow",
+        cluster.run("radosgw-admin", "user", "create", f"--uid={USER}", f"--display-name={USER}",
+                    "--caps=user-policy=write",
                     f"--access-key={store.access_key}", f"--secret={store.secret_key}")
         yield store
 

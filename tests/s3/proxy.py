@@ -38,7 +38,8 @@ Rule = Callable[[Request, Forward], Answer | None]
 
 def refusal(status: int, code: str, message: str = "") -> Answer:
     """An error as S3 words it."""
-    return Answer(status, f"<Error><Code>{code}</Code><Message>{message}</Message></Error>".encode())
+    document = f"<Error><Code>{code}</Code><Message>{message}</Message></Error>"
+    return Answer(status, document.encode())
 
 
 class Proxy(http.server.ThreadingHTTPServer):

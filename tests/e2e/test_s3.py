@@ -1,0 +1,336 @@
+"""S3 disks on a real Ceph, directly and through a proxy that spoils requests."""
+
+import itertools
+import os
+import re
+import shutil
+import socket
+import ssl
+import subprocess
+import threading
+import time
+import uuid
+
+import pytest
+
+from s3 import ceph, proxy
+from s3.proxy import Answer, refusal
+from support import BIN, TIMEOUT, Repo, random_bytes
+
+MIB = 1 << 20
+DATA = random_bytes(5 * MIB)
+
+
+@pytest.fixture(scope="module")
+def store():
+    with ceph.running() as running:
+        yield running
+
+
+@pytest.fixture
+def relay(store, monkeypatch, clean_environment):
+    """The proxy, which every command of the test then goes through."""
+    with proxy.running(store.port) as running:
+        for name, value in store.environment(running.server_port).items():
+            monkeypatch.setenv(name, value)
+        yield running
+
+
+@pytest.fixture
+def bucket(relay):
+    return f"s3://backups/{uuid.uuid4().hex}"
+
+
+@pytest.fixture
+def stocked(make_repo, bucket, relay):
+    """A repository on a bucket alone, with DATA as db@1."""
+    repo = make_repo("--disk", bucket)
+    repo.backup("db", DATA)
+    relay.reset()
+    return repo
+
+
+def is_fragment(request):
+    return "/containers/" in request.target.split("?")[0]
+
+
+def count(relay, method):
+    return sum(request.method == method and is_fragment(request) for request in relay.requests)
+
+
+def on_fragments(method, rule):
+    return lambda request, forward: (
+        rule(request, forward) if request.method == method and is_fragment(request)
+        else forward(request))
+
+
+def recover(path, bucket, **env):
+    repo = Repo(path, env=env)
+    repo.run("repair", "--disk", bucket)
+    return repo
+
+
+def test_ceph_passes_the_disk_conformance_suite(store):
+    done = subprocess.run([BIN / "disk_test"], capture_output=True, text=True, timeout=3 * TIMEOUT,
+                          env={**os.environ, **store.environment(),
+                               "HARROW_TEST_DISK": "s3://conformance/suite"})
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.threads
+@pytest.mark.parametrize("flags", [(), ("--encrypt",)])
+def test_the_whole_cycle_runs_on_a_bucket_alone(make_repo, bucket, relay, tree, flags):
+    repo = make_repo("--disk", bucket, *flags, env={"HARROW_PASSWORD": "sesame"})
+    repo.backup("db", DATA)
+    repo.backup("web", tree.tar())
+    tree.age()
+    assert repo.backup("web", tree.tar())["new_bytes"] < len(tree.tar()) / 3
+    assert repo.restore("db") == DATA
+    repo.run("forget", "db@1", "web@1")
+    assert repo.json("gc", "--compact")["reclaimed_bytes"] >= len(DATA)
+    assert count(relay, "DELETE") >= 2
+    repo.run("check", "--read-data")
+
+    shutil.rmtree(repo.path)
+    repo = recover(repo.path, bucket, **repo.env)
+    assert repo.versions() == ["web@2"]
+    assert repo.restore("web") == tree.tar()
+    again = repo.backup("web", tree.tar())
+    assert (again["version"], again["new_bytes"]) == (3, 0)
+
+
+def test_a_mirror_is_read_locally_and_recovers_from_the_bucket(make_repo, bucket, relay):
+    repo = make_repo("--disk", bucket, "--data-fragments=1", "--parity=1", disks=1)
+    for _ in range(2):
+        repo.backup("db", DATA)
+    assert repo.restore("db") == DATA
+    assert count(relay, "PUT") > 0 and count(relay, "GET") == 0
+
+    shutil.rmtree(repo.disks[0])
+    shutil.rmtree(repo.path)
+    repo.run("repair", "--disk", bucket, code=(0, 3))
+    assert repo.restore("db") == DATA
+
+
+def test_a_mirror_restores_while_the_store_is_down(make_repo, bucket):
+    repo = make_repo("--disk", bucket, "--data-fragments=1", "--parity=1", disks=1)
+    repo.backup("db", DATA)
+    with socket.socket() as deaf:
+        deaf.bind((proxy.HOST, 0))
+        done = repo.run("restore", "db",
+                        env={"AWS_ENDPOINT_URL": f"http://{proxy.HOST}:{deaf.getsockname()[1]}"})
+    assert done.stdout == DATA and bucket in done.err
+
+
+def test_a_second_machine_is_refused_until_it_takes_over(stocked, bucket, relay, tmp_path):
+    second = recover(tmp_path / "second", bucket)
+    relay.reset()
+    for command in (("backup", "db"), ("forget", "db@1"), ("gc",)):
+        assert str(second.path) in stocked.run(*command, input=b"new", code=1).err
+    assert {request.method for request in relay.requests} == {"GET"}
+    assert stocked.restore("db") == DATA
+
+    stocked.run("repair", "--take-over")
+    assert stocked.backup("db", b"new")["version"] == 2
+    second.run("backup", "db", input=b"newer", code=1)
+
+
+def test_a_backup_that_is_overtaken_by_a_copy_of_its_repository_fails(stocked, relay, tmp_path):
+    """Both directories carry the same identity, as on a cloned virtual machine."""
+    twin = Repo(shutil.copytree(stocked.path, tmp_path / "twin"))
+    reached, resume = threading.Event(), threading.Event()
+
+    def hold(request, forward):
+        reached.set()
+        resume.wait(TIMEOUT)
+        return forward(request)
+
+    relay.rule = on_fragments("PUT", hold)
+    with stocked.start("backup", "db", stdin=subprocess.PIPE, stderr=subprocess.PIPE) as slow:
+        slow.stdin.write(b"the slow one")
+        slow.stdin.close()
+        assert reached.wait(TIMEOUT)
+        relay.rule = None
+        won = twin.run("backup", "db", input=b"the quick one", code=(0, 1)).returncode == 0
+        resume.set()
+        assert slow.wait(TIMEOUT) == int(won), slow.stderr.read()
+    assert stocked.versions() == ["db@1", "db@2"]
+    assert stocked.restore("db") == (b"the quick one" if won else b"the slow one")
+    stocked.run("check", "--read-data")
+
+
+def lose_answer(request, forward):
+    forward(request)
+
+
+def cut_answer(request, forward):
+    answer = forward(request)
+    answer.cut = True
+    return answer
+
+
+@pytest.mark.parametrize("fault", [
+    pytest.param(lambda *_: refusal(500, "InternalError"), id="500"),
+    pytest.param(lambda *_: refusal(503, "SlowDown"), id="SlowDown"),
+    pytest.param(lambda *_: refusal(400, "RequestTimeout"), id="RequestTimeout"),
+    pytest.param(lambda *_: None, id="dropped"),
+    lose_answer,
+    cut_answer,
+])
+def test_every_request_survives_one_passing_fault(make_repo, bucket, relay, fault):
+    turns = {}
+
+    def every_other(request, forward):
+        turn = turns.setdefault((request.method, request.target), itertools.count())
+        return forward(request) if next(turn) % 2 else fault(request, forward)
+
+    relay.rule = every_other
+    repo = make_repo("--disk", bucket)
+    assert repo.backup("db", DATA)["warnings"] == []
+    assert repo.restore("db") == DATA
+
+
+def test_retries_back_off_and_end(stocked, relay):
+    times = []
+
+    def slow_down(*_):
+        times.append(time.monotonic())
+        return refusal(503, "SlowDown")
+
+    relay.rule = slow_down
+    assert "503 SlowDown" in stocked.run("gc", env={"AWS_MAX_ATTEMPTS": "5"}, code=1).err
+    assert len(times) == 5
+    assert times[4] - times[3] >= 0.2
+
+
+@pytest.mark.parametrize("answer, words", [
+    (refusal(403, "AccessDenied"), "403 AccessDenied"),
+    (refusal(404, "NoSuchBucket"), "NoSuchBucket"),
+    (Answer(404, b"<html>Not found</html>"), "404"),
+    (Answer(307, headers={"location": "/elsewhere", "x-amz-bucket-region": "mars-1"}), "mars-1"),
+    (refusal(500, "InternalError"), "500 InternalError"),
+])
+def test_a_refusal_is_not_taken_for_a_missing_object(stocked, relay, answer, words):
+    relay.rule = on_fragments("GET", lambda *_: answer)
+    for command in (("restore", "db"), ("check", "--read-data"), ("repair",)):
+        assert words in stocked.run(*command, env={"AWS_MAX_ATTEMPTS": "1"}, code=1).err
+    assert count(relay, "DELETE") == count(relay, "PUT") == 0
+    relay.rule = None
+    stocked.run("check")
+    assert stocked.backup("db", DATA)["new_bytes"] == 0
+
+
+def test_a_silent_store_times_out_and_nothing_counts_as_lost(stocked, relay):
+    over = threading.Event()
+    relay.rule = on_fragments("GET", lambda *_: over.wait(TIMEOUT) and None)
+    done = stocked.run("restore", "db", code=1,
+                       env={"HARROW_S3_TIMEOUT": "1", "AWS_MAX_ATTEMPTS": "1"})
+    over.set()
+    assert "Timeout" in done.err
+
+
+def test_an_object_that_the_store_says_is_missing_is_lost(stocked, relay):
+    relay.rule = on_fragments("GET", lambda *_: refusal(404, "NoSuchKey"))
+    assert "db@1" in stocked.run("restore", "db", code=4).err
+
+
+def test_a_store_that_ignores_ranges_is_read_correctly(stocked, relay):
+    def whole(request, forward):
+        answer = forward(request)
+        return answer if answer.status != 206 else Answer(200, bodies[request.target])
+
+    bodies = {}
+
+    def remember(request, forward):
+        bodies[request.target] = request.body
+        return forward(request)
+
+    relay.rule = remember
+    stocked.backup("log", DATA[::-1])
+    relay.rule = lambda request, forward: (
+        whole(request, forward) if request.target in bodies else forward(request))
+    assert stocked.backup("log", DATA[::-1])["new_bytes"] == 0
+    assert stocked.restore("log") == DATA[::-1]
+
+
+def test_requests_are_per_container_side_by_side_on_kept_connections(make_repo, bucket, relay):
+    repo, data = make_repo("--disk", bucket), random_bytes(30 * MIB, seed=1)
+    for method, action in (("PUT", lambda: repo.backup("db", data)),
+                           ("GET", lambda: repo.restore("db"))):
+        waiting, overlapped = set(), threading.Event()
+
+        def await_company(request, forward):
+            answer = forward(request)
+            if max(len(request.body), len(answer.body)) > MIB:
+                waiting.add(request.target)
+                if len(waiting) > 1:
+                    overlapped.set()
+                overlapped.wait(10)
+                waiting.discard(request.target)
+            return answer
+
+        relay.reset()
+        relay.rule = on_fragments(method, await_company)
+        action()
+        assert overlapped.is_set()
+        assert 8 <= count(relay, method) <= 20
+        assert relay.connections < len(relay.requests)
+
+
+def test_virtual_host_addressing_names_the_bucket_in_the_host(stocked, relay):
+    stocked.env = {"AWS_ENDPOINT_URL": f"http://localhost:{relay.server_port}",
+                   "HARROW_S3_ADDRESSING": "virtual"}
+    stocked.backup("log", b"text")
+    assert stocked.restore("db") == DATA
+    assert {request.headers["host"] for request in relay.requests} == {
+        f"backups.localhost:{relay.server_port}"}
+    assert not any(request.target.startswith("/backups") for request in relay.requests)
+
+
+def test_a_bucket_is_created_in_a_region_that_ceph_does_not_know(make_repo, relay):
+    repo = make_repo("--disk", "s3://regional", env={"AWS_REGION": "eu-west-1"})
+    repo.backup("log", b"text")
+    assert all("/eu-west-1/s3/" in request.headers["authorization"] for request in relay.requests)
+
+
+def test_a_session_token_from_the_credentials_file_is_signed(stocked, store, tmp_path, monkeypatch):
+    key, secret, token = store.session()
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    path = tmp_path / ".aws" / "credentials"
+    path.parent.mkdir()
+    path.write_text(f"[default]\naws_access_key_id = {key}\naws_secret_access_key = {secret}\n")
+    assert "403" in stocked.run("backup", "log", input=b"text", code=1).err
+    path.write_text(path.read_text() + f"aws_session_token = {token}\n")
+    stocked.backup("log", b"text")
+    assert stocked.restore("log") == b"text"
+
+
+def test_credentials_are_neither_stored_nor_shown(make_repo, bucket, relay, store):
+    sent = []
+    relay.rule = lambda request, forward: sent.append(request.body) or forward(request)
+    repo = make_repo("--disk", bucket, "--compression=none")
+    repo.backup("log", b"text")
+    seen = sent + [path.read_bytes() for path in repo.path.rglob("*") if path.is_file()]
+    seen += [repo.run("--json", *command).stdout for command in (["status"], ["disk", "list"])]
+    relay.rule = lambda *_: refusal(403, "InvalidAccessKeyId", store.access_key)
+    seen.append(repo.run("gc", code=1).stderr)
+    assert not re.search(f"{store.access_key}|{store.secret_key}".encode(), b"".join(seen))
+
+
+def test_a_wrong_secret_says_what_to_check(stocked):
+    done = stocked.run("backup", "db", input=b"x", env={"AWS_SECRET_ACCESS_KEY": "no"}, code=1)
+    assert "SignatureDoesNotMatch" in done.err and "credentials" in done.err
+
+
+def test_https_needs_a_trusted_certificate(stocked, store, tmp_path):
+    subprocess.run(["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=s3",
+                    "-addext", f"subjectAltName=IP:{proxy.HOST}", "-keyout", "key", "-out", "cert"],
+                   check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain("cert", "key")
+    with proxy.running(store.port, tls) as secure:
+        stocked.env = {"AWS_ENDPOINT_URL": f"https://{proxy.HOST}:{secure.server_port}"}
+        assert "certificate" in stocked.run("restore", "db", code=1).err
+        assert not secure.requests
+        assert stocked.restore("db", env={"AWS_CA_BUNDLE": str(tmp_path / "cert")}) == DATA

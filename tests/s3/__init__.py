@@ -1,0 +1,1 @@
+"""A throw-away Ceph, and a proxy to put in front of it."""
