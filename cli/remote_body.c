@@ -64,7 +64,7 @@ static enum status body_read(struct source *source, uint8_t *buffer, size_t size
         if (size > WIRE_HEADER_SIZE)
             TRY(read_input(body, buffer, size, count, error));
         else
-            codec_put_bytes(body->kept, (uint8_t[WIRE_HEADER_SIZE]){WIRE_DATA}, WIRE_HEADER_SIZE);
+            wire_put_heartbeat(body->kept);
     }
     if (*count == 0) {
         *count = MIN(size, body->kept->len - body->position);

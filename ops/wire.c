@@ -32,6 +32,11 @@ void wire_put(GByteArray *out, enum wire_kind kind, json_t *payload)
     json_decref(payload);
 }
 
+void wire_put_heartbeat(GByteArray *out)
+{
+    codec_put_bytes(out, (uint8_t[WIRE_HEADER_SIZE]){WIRE_DATA}, WIRE_HEADER_SIZE);
+}
+
 size_t wire_take(GByteArray *messages, uint8_t *buffer, size_t size)
 {
     size_t count = MIN(size, messages->len);

@@ -28,6 +28,9 @@ void wire_store_data_header(uint8_t header[WIRE_HEADER_SIZE], size_t size);
 /* Appends a message, and takes over `payload`. */
 void wire_put(GByteArray *out, enum wire_kind kind, json_t *payload);
 
+/* Appends an empty data message. */
+void wire_put_heartbeat(GByteArray *out);
+
 /* Moves up to `size` bytes from the front of `messages` to `buffer`, and returns how many. */
 size_t wire_take(GByteArray *messages, uint8_t *buffer, size_t size);
 
