@@ -82,6 +82,7 @@ static void describe_stream(struct survey *survey, json_t *object, size_t index)
     settings_describe(object, survey->catalog, stream);
     value_set_count(object, "versions", stream->versions->len);
     value_set_count(object, "bytes", bytes);
+    value_set_count(object, "manifest_bytes", stream->manifest.size);
     describe_age(survey, object, stream);
     if (survey->census)
         describe_standing(survey, object, index);
