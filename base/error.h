@@ -66,6 +66,12 @@ static inline enum status error_copy(struct error *error, const struct error *fr
     return error_failure(from->status);
 }
 
+/* True if a read failed because of what is stored, and not because a store would not answer. */
+static inline bool error_is_damage(enum status status)
+{
+    return status == STATUS_LOST || status == STATUS_CORRUPT || status == STATUS_NOT_FOUND;
+}
+
 /* A stable word for JSON, such as "not_found". */
 const char *error_status_name(enum status status);
 

@@ -37,3 +37,10 @@ enum status observer_check(const struct observer *observer, struct error *error)
         return error_set(error, STATUS_CANCELLED, "interrupted");
     return STATUS_OK;
 }
+
+struct observer observer_quiet(const struct observer *observer)
+{
+    if (!observer)
+        return (struct observer){0};
+    return (struct observer){.cancelled = observer->cancelled, .context = observer->context};
+}

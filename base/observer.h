@@ -22,3 +22,6 @@ void observer_progress(const struct observer *observer, const char *phase, uint6
 
 /* STATUS_CANCELLED once the operation should stop. */
 enum status observer_check(const struct observer *observer, struct error *error);
+
+/* One that can be cancelled like `observer`, but is told nothing. */
+struct observer observer_quiet(const struct observer *observer);

@@ -1,5 +1,6 @@
 #include "cli/session.h"
 
+#include "catalog/salvage.h"
 #include "cli/remote.h"
 #include "cli/secret.h"
 
@@ -82,17 +83,34 @@ static bool is_served(void *context)
     return remote_is_served(session->options.location);
 }
 
+static struct repo_options options_for(struct session *session, bool write)
+{
+    return (struct repo_options){.write = write,
+                                 .take_over = write && session->take_over,
+                                 .password = give_password,
+                                 .stop_waiting = is_served,
+                                 .context = session};
+}
+
+enum status session_salvage(struct session *session, bool *salvaged,
+                            const struct observer *observer, struct error *error)
+{
+    const char *path;
+    TRY(session_directory(session, &path, error));
+    close_repo(session);
+    struct repo_options options = options_for(session, true);
+    TRY(salvage_open(&session->repo, salvaged, path, &options, observer, error));
+    session->ingest = ingest_new(session->repo);
+    return STATUS_OK;
+}
+
 static enum status open_repo(struct session *session, const char *path, bool write,
                              const struct observer *observer, struct error *error)
 {
     if (session->ingest || (session->repo && !write))
         return STATUS_OK;
     close_repo(session);
-    struct repo_options options = {.write = write,
-                                   .take_over = write && session->take_over,
-                                   .password = give_password,
-                                   .stop_waiting = is_served,
-                                   .context = session};
+    struct repo_options options = options_for(session, write);
     TRY(repo_open(&session->repo, path, &options, observer, error));
     if (write)
         session->ingest = ingest_new(session->repo);

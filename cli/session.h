@@ -36,6 +36,10 @@ const char *session_password_file(const struct session *session);
 /* Makes the next call open the repository with `take_over`; see struct repo_options. */
 void session_take_over(struct session *session);
 
+/* Opens the directory for writing now, through salvage_open. */
+enum status session_salvage(struct session *session, bool *salvaged,
+                            const struct observer *observer, struct error *error);
+
 /* Accepts NULL. */
 void session_free(struct session *session);
 DEFINE_AUTO(session, session_free)

@@ -69,6 +69,11 @@ enum status collect_unused(const struct run_state *run, struct error *error)
     TRY(run_view_take(&view, run, !run->options->dry_run, error));
     g_autoptr(GArray) records = NULL;
     TRY(repo_containers(&records, run->repo, 0, error));
+    for (guint i = 0; i < records->len; i++)
+        if (g_array_index(records, struct container_record, i).flags & RECORD_SALVAGED)
+            return error_set(error, STATUS_REFUSED,
+                             "a salvage was interrupted, so the catalog may lack versions and "
+                             "everything is kept; `harrow repair` finishes it");
     g_autoptr(GArray) dropped = g_array_new(false, false, sizeof(container_id));
     struct collection collection = {run, view, dropped, 0, 0, 0};
     choose(&collection, records);

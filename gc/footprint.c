@@ -32,12 +32,9 @@ static enum status walk_lane(struct walk *walk, struct recipe *recipe, enum lane
     }
 }
 
-enum status footprint_walk(struct repo *repo, const struct stream *stream,
-                           const struct version *version, footprint_visitor *visit, void *context,
-                           struct error *error)
+enum status footprint_walk(struct repo *repo, struct recipe *recipe, footprint_visitor *visit,
+                           void *context, struct error *error)
 {
-    AUTO(recipe) *recipe = NULL;
-    TRY(recipe_open(&recipe, repo, stream, version, error));
     const GArray *containers = recipe_containers(recipe);
     for (guint i = 0; i < containers->len; i++) {
         struct container_record record;

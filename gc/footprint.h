@@ -14,6 +14,5 @@ typedef enum status footprint_visitor(void *context, enum footprint_part part,
                                       const struct run *run, struct error *error);
 
 /* Visits the recipe, then each lane's runs in order. Stops at the first failure. */
-enum status footprint_walk(struct repo *repo, const struct stream *stream,
-                           const struct version *version, footprint_visitor *visit, void *context,
-                           struct error *error);
+enum status footprint_walk(struct repo *repo, struct recipe *recipe, footprint_visitor *visit,
+                           void *context, struct error *error);

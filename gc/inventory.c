@@ -5,15 +5,19 @@
 
 static enum inventory_role role_by_name(const char *name)
 {
-    bool is_label = false;
-    for (unsigned copy = 0; copy < LABEL_COPIES; copy++)
-        is_label |= g_str_has_prefix(name, label_names[copy]);
-    bool is_catalog = is_label || g_str_has_prefix(name, SHELF_PREFIX);
-    if (g_str_has_suffix(name, ".tmp") && (is_catalog || g_str_has_prefix(name, FRAGMENT_PREFIX)))
-        return INVENTORY_TEMPORARY;
+    bool is_temporary = g_str_has_suffix(name, ".tmp");
+    for (unsigned copy = 0; copy < LABEL_COPIES; copy++) {
+        if (strcmp(name, label_names[copy]) == 0)
+            return INVENTORY_LABEL;
+        if (is_temporary && g_str_has_prefix(name, label_names[copy]))
+            return INVENTORY_TEMPORARY;
+    }
     if (strcmp(name, RESERVE_NAME) == 0)
         return INVENTORY_RESERVE;
-    return is_catalog ? INVENTORY_CATALOG : INVENTORY_FOREIGN;
+    if (g_str_has_prefix(name, SHELF_PREFIX))
+        return is_temporary ? INVENTORY_TEMPORARY : INVENTORY_CATALOG;
+    return is_temporary && g_str_has_prefix(name, FRAGMENT_PREFIX) ? INVENTORY_TEMPORARY
+                                                                   : INVENTORY_FOREIGN;
 }
 
 enum status inventory_identify(struct inventory_item *out, struct repo *repo, disk_number disk,

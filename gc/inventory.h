@@ -8,7 +8,8 @@ enum inventory_role {
     INVENTORY_STALE,    /* of a listed container, but an old image, or moved or taken from it */
     INVENTORY_UNLISTED, /* of a container that is not in the directory */
     INVENTORY_TEMPORARY,
-    INVENTORY_CATALOG, /* or a label */
+    INVENTORY_LABEL,
+    INVENTORY_CATALOG,
     INVENTORY_RESERVE,
     INVENTORY_FOREIGN,
 };

@@ -72,8 +72,10 @@ enum status liveness_update(struct liveness *liveness, const struct census *cens
                 continue;
             TRY(observer_check(liveness->run->observer, error));
             struct error cause;
-            if (footprint_walk(liveness->run->repo, stream, version, mark_run, liveness, &cause) !=
-                STATUS_OK)
+            AUTO(recipe) *recipe = NULL;
+            if (recipe_open(&recipe, liveness->run->repo, stream, version, &cause) != STATUS_OK ||
+                footprint_walk(liveness->run->repo, recipe, mark_run, liveness, &cause) !=
+                    STATUS_OK)
                 mark_in_doubt(liveness, census, &(struct census_user){stream, version}, &cause);
         }
     }

@@ -21,6 +21,7 @@ static enum space_kind kind_of(const struct inventory_item *item, const struct c
         if (census && !census_find(census, item->record.id))
             return SPACE_UNUSED;
         return item->index < item->record.data ? SPACE_DATA : SPACE_PARITY;
+    case INVENTORY_LABEL:
     case INVENTORY_CATALOG:
         return SPACE_CATALOG;
     case INVENTORY_RESERVE:

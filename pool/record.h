@@ -16,6 +16,7 @@ enum container_flag {
     RECORD_DAMAGED = 1 << 1,   /* repair could not make it whole; never shared again */
     RECORD_LOWERED = 1 << 2,   /* gc has taken parity from it */
     RECORD_REBOUNDED = 1 << 3, /* and a backup then had to add it again */
+    RECORD_SALVAGED = 1 << 4,  /* a recipe whose version the catalog may lack; stops all gc */
 };
 
 struct container_record {

@@ -1,0 +1,10 @@
+/* Checks, and mends, both copies of the label on each disk. */
+#pragma once
+
+#include "maintenance/findings.h"
+
+/* Counts the missing disks and the bad labels, and warns of the latter. */
+void labels_check(struct findings *findings, struct pool *pool, const struct observer *observer);
+
+/* Returns how many it wrote again. */
+uint64_t labels_mend(struct pool *pool, const struct observer *observer);

@@ -1,0 +1,76 @@
+#include "maintenance/repair.h"
+#include "ops/arguments.h"
+#include "ops/health.h"
+
+/* Splits each "OLD=NEW" in place. */
+static enum status read_replacements(GArray *replacements, char **pairs, struct error *error)
+{
+    for (char **pair = pairs; *pair; pair++) {
+        char *sign = strchr(*pair, '=');
+        if (!sign || sign == *pair || sign[1] == '\0')
+            return error_set(error, STATUS_USAGE,
+                             "--replace takes OLD_DISK=NEW_DISK, such as /mnt/a=/mnt/b, not '%s'",
+                             *pair);
+        *sign = '\0';
+        struct replacement replacement = {*pair, sign + 1};
+        g_array_append_val(replacements, replacement);
+    }
+    return STATUS_OK;
+}
+
+static void describe(json_t *out, const struct repair_result *result)
+{
+    health_describe_mending(out, &result->mend);
+    value_set_count(out, "labels_mended", result->labels_mended);
+    value_set_count(out, "catalog_copies_mended", result->catalog_copies_mended);
+    value_set_count(out, "containers_rescued", result->containers_rescued);
+    value_set_count(out, "containers_salvaged", result->containers_salvaged);
+    value_set_count(out, "versions_salvaged", result->versions_salvaged);
+}
+
+/* Containers that are back from the dead may have lost their hints. */
+static enum status update_index(struct call *call, const struct repair_result *result,
+                                struct error *error)
+{
+    if (result->mend.containers_revived + result->containers_rescued + result->containers_salvaged)
+        return ingest_prune_index(call->ingest, call->observer, error);
+    return ingest_update_index(call->ingest, call->observer, error);
+}
+
+static enum status run(struct call *call, struct error *error)
+{
+    struct repair_options options = {0};
+    TRY(arguments_switch(&options.quick, call->arguments, "quick", error));
+    TRY(arguments_switch(&options.salvage, call->arguments, "salvage", error));
+    TRY(arguments_switch(&options.catalog_lost, call->arguments, "catalog_lost", error));
+    g_auto(GStrv) pairs = NULL;
+    TRY(arguments_list(&pairs, call->arguments, "replace", error));
+    g_autoptr(GArray) replacements = g_array_new(false, false, sizeof(struct replacement));
+    TRY(read_replacements(replacements, pairs, error));
+    options.replacements = (const struct replacement *)replacements->data;
+    options.replacement_count = replacements->len;
+
+    AUTO(findings) *findings = findings_new();
+    struct repair_result result;
+    TRY(repair_run(call->repo, &options, call->observer, findings, &result, error));
+    describe(call->result, &result);
+    bool indexed = update_index(call, &result, error) == STATUS_OK;
+    if (!indexed)
+        observer_warn(call->observer, "the index is not up to date: %s", error->message);
+    TRY(health_report(call, findings, error));
+    call->attention |= !indexed || result.mend.containers_short > 0;
+    return STATUS_OK;
+}
+
+static bool names_disks(json_t *arguments)
+{
+    return arguments_has(arguments, "replace") || arguments_has(arguments, "catalog_lost");
+}
+
+const struct operation op_repair = {
+    .name = "repair",
+    .role = ROLE_ADMIN,
+    .writes = operation_always,
+    .local_only = names_disks,
+    .run = run,
+};
