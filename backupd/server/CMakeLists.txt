@@ -1,0 +1,25 @@
+pkg_check_modules(GNUTLS REQUIRED IMPORTED_TARGET gnutls)
+
+# Turns the files of the web page into string literals for pages.c.
+file(GLOB assets CONFIGURE_DEPENDS ../web/*.html ../web/*.css ../web/*.js ../web/*.svg)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${assets})
+set(lines "")
+foreach(asset ${assets})
+  get_filename_component(name ${asset} NAME)
+  file(READ ${asset} bytes HEX)
+  string(REGEX REPLACE "(..)" "\\\\x\\1" bytes "${bytes}")
+  string(APPEND lines "ASSET(\"${name}\", \"${bytes}\")\n")
+endforeach()
+file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/generated/backupd/server/asset_list.h
+     CONTENT "${lines}" @ONLY)
+
+harrow_layer(server backupd/server ops PkgConfig::MICROHTTPD PkgConfig::GNUTLS)
+add_executable(backupd main.c)
+target_link_libraries(backupd PRIVATE server)
+
+set(packaging ${PROJECT_SOURCE_DIR}/packaging)
+install(TARGETS backupd)
+install(FILES ${packaging}/backupd.8 DESTINATION ${CMAKE_INSTALL_MANDIR}/man8)
+install(FILES ${packaging}/backupd.service DESTINATION lib/systemd/system)
+install(FILES ${packaging}/backupd.sysusers DESTINATION lib/sysusers.d RENAME harrow.conf)
+install(FILES ${packaging}/backupd.conf DESTINATION ${CMAKE_INSTALL_DATADIR}/harrow)

@@ -1,0 +1,93 @@
+#include "backupd/server/http.h"
+#include "backupd/server/logbook.h"
+#include "backupd/server/options.h"
+#include "base/memory.h"
+#include "base/text.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <sys/resource.h>
+
+enum {
+    EXIT_USAGE = 2
+};
+
+static sigset_t stop_signals(void)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    return signals;
+}
+
+static void prepare_process(void)
+{
+    /* Blocked before any thread starts, so that only sigwait ever sees them. */
+    sigset_t signals = stop_signals();
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    struct rlimit files;
+    if (getrlimit(RLIMIT_NOFILE, &files) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+    memory_tune();
+    json_object_seed(0);
+}
+
+static bool stop_is_pending(void)
+{
+    sigset_t pending;
+    sigpending(&pending);
+    return sigismember(&pending, SIGTERM) || sigismember(&pending, SIGINT);
+}
+
+static enum status serve(const struct settings *settings, struct error *error)
+{
+    prepare_process();
+    AUTO(listener) *listener = NULL;
+    AUTO(service) *service = NULL;
+    AUTO(schedule) *schedule = NULL;
+    AUTO(http) *http = NULL;
+    TRY(listener_open(&listener, settings, error));
+    TRY(service_open(&service, settings, stop_is_pending, error));
+    TRY(schedule_start(&schedule, service, error));
+    TRY(http_start(&http, service, schedule, listener, error));
+    logbook_write("backupd " HARROW_VERSION " serves %s, listening on %s", repo_path(service->repo),
+                  listener->url);
+
+    sigset_t signals = stop_signals();
+    int received;
+    sigwait(&signals, &received);
+    logbook_write("stopping");
+    return STATUS_OK;
+}
+
+static enum status run(struct settings *settings, int argc, char **argv, struct error *error)
+{
+    enum options_request request;
+    TRY(options_parse(&request, settings, argc, argv, error));
+    if (request == OPTIONS_SERVE)
+        return serve(settings, error);
+    if (request == OPTIONS_HELP)
+        options_print_help();
+    else if (request == OPTIONS_VERSION)
+        puts("backupd " HARROW_VERSION);
+    else
+        options_print_settings(settings);
+    return STATUS_OK;
+}
+
+int main(int argc, char **argv)
+{
+    struct settings settings;
+    struct error error;
+    settings_init(&settings);
+    enum status status = run(&settings, argc, argv, &error);
+    settings_release(&settings);
+    if (status == STATUS_OK)
+        return EXIT_SUCCESS;
+    g_autofree char *message = text_escape(error.message);
+    fprintf(stderr, "backupd: %s\n", message);
+    return status == STATUS_USAGE ? EXIT_USAGE : EXIT_FAILURE;
+}

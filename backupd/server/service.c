@@ -1,0 +1,129 @@
+#include "backupd/server/service.h"
+
+#include "backupd/server/logbook.h"
+#include "base/password.h"
+#include "ops/doorway.h"
+
+#include <time.h>
+
+enum {
+    FAREWELL_MS = 1000 /* for cancelled requests to tell their clients why */
+};
+
+struct opening {
+    const struct settings *settings;
+    bool (*give_up)(void);
+};
+
+static enum status give_password(void *context, char **out, struct error *error)
+{
+    const struct opening *opening = context;
+    TRY(password_lookup(out, opening->settings->password_file, "HARROW_PASSWORD", error));
+    if (!*out)
+        return error_set(error, STATUS_DENIED,
+                         "the repository is encrypted; give --password-file FILE, or set "
+                         "HARROW_PASSWORD or HARROW_PASSWORD_FILE");
+    return STATUS_OK;
+}
+
+static bool stop_waiting(void *context)
+{
+    const struct opening *opening = context;
+    return opening->give_up() || doorway_answers(opening->settings->repo);
+}
+
+static void log_message(void *context, const char *message)
+{
+    (void)context;
+    logbook_write("%s", message);
+}
+
+enum status service_open(struct service **out, const struct settings *settings,
+                         bool (*give_up)(void), struct error *error)
+{
+    AUTO(service) *service = g_new(struct service, 1);
+    *service =
+        (struct service){.settings = settings, .started_at = time(NULL), .monitor = MONITOR_INIT};
+    struct repo_options options = {.write = true,
+                                   .password = give_password,
+                                   .stop_waiting = stop_waiting,
+                                   .context = &(struct opening){settings, give_up}};
+    struct observer observer = {.warn = log_message, .note = log_message};
+    enum status status = repo_open(&service->repo, settings->repo, &options, &observer, error);
+    if (status == STATUS_BUSY && doorway_answers(settings->repo))
+        return error_set(error, STATUS_BUSY, "another backupd serves %s already; stop it first",
+                         settings->repo);
+    TRY(status);
+    service->ingest = ingest_new(service->repo);
+    *out = g_steal_pointer(&service);
+    return STATUS_OK;
+}
+
+enum status service_admit(struct service *service, enum place place, struct error *error)
+{
+    const uint64_t most[PLACES] = {service->settings->max_backups,
+                                   service->settings->max_operations, UINT64_MAX};
+    MONITOR_SCOPE(&service->monitor);
+    if (service->stopping)
+        return error_set(error, STATUS_BUSY, "the server is stopping; try again later");
+    if (service->running[place] >= most[place]) {
+        service->overloads++;
+        return error_set(error, STATUS_BUSY,
+                         "the server is at its limit (max-%s = %" G_GUINT64_FORMAT
+                         "); try again later",
+                         place == PLACE_BACKUP ? "backups" : "operations", most[place]);
+    }
+    service->running[place]++;
+    return STATUS_OK;
+}
+
+void service_release(struct service *service, enum place place)
+{
+    MONITOR_SCOPE(&service->monitor);
+    service->running[place]--;
+    monitor_notify(&service->monitor);
+}
+
+uint64_t service_running(struct service *service, enum place place)
+{
+    MONITOR_SCOPE(&service->monitor);
+    return service->running[place];
+}
+
+enum status service_run(struct service *service, const struct operation *operation,
+                        struct call *call, struct error *error)
+{
+    TRY(repo_refresh(service->repo, error));
+    g_autofree char *missing = pool_describe_missing(repo_pool(service->repo));
+    if (missing)
+        observer_warn(call->observer, "missing disk: %s", missing);
+    call->repo = service->repo;
+    call->ingest = service->ingest;
+    return operation->run(call, error);
+}
+
+static void wait_until_idle(struct service *service, int64_t ms)
+{
+    int64_t deadline = monitor_deadline(ms);
+    for (enum place place = 0; place < PLACES; place++)
+        while (service->running[place] > 0 && monitor_wait(&service->monitor, deadline))
+            continue;
+}
+
+void service_drain(struct service *service)
+{
+    MONITOR_SCOPE(&service->monitor);
+    service->stopping = true;
+    wait_until_idle(service, (int64_t)service->settings->stop_grace * 1000);
+    service->cancelling = true;
+    wait_until_idle(service, FAREWELL_MS);
+}
+
+void service_close(struct service *service)
+{
+    if (!service)
+        return;
+    ingest_free(service->ingest);
+    repo_close(service->repo);
+    g_free(service);
+}

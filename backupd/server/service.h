@@ -1,0 +1,50 @@
+/* What all requests and the schedule share: the open repository, the limits and the counters.
+ * Thread-safe. */
+#pragma once
+
+#include "backupd/server/monitor.h"
+#include "backupd/server/settings.h"
+#include "ops/operation.h"
+
+/* Backups have places of their own, so that they and restores cannot crowd each other out. */
+enum place {
+    PLACE_BACKUP,
+    PLACE_OPERATION,
+    PLACE_LOCAL, /* not limited: the administrator must be able to act on an overloaded server */
+    PLACES,
+};
+
+struct service {
+    const struct settings *settings;
+    struct repo *repo;
+    struct ingest *ingest;
+    int64_t started_at;
+
+    _Atomic uint64_t received_bytes, sent_bytes, refusals, overloads, failed_backups;
+    _Atomic bool cancelling; /* running operations are to end */
+
+    struct monitor monitor; /* guards the rest */
+    uint64_t running[PLACES];
+    bool stopping;
+};
+
+/* Takes the writer lock, waiting for a command that holds it but not for another backupd, and
+ * not once `give_up` says so. `settings` must outlive the service. */
+enum status service_open(struct service **out, const struct settings *settings,
+                         bool (*give_up)(void), struct error *error);
+
+/* Takes a place. STATUS_BUSY if there is none, or the server is stopping. */
+enum status service_admit(struct service *service, enum place place, struct error *error);
+void service_release(struct service *service, enum place place);
+uint64_t service_running(struct service *service, enum place place);
+
+/* Runs an operation as a command would on a repository that it had just opened. */
+enum status service_run(struct service *service, const struct operation *operation,
+                        struct call *call, struct error *error);
+
+/* Admits nothing more, gives what runs the grace period, and then cancels it. */
+void service_drain(struct service *service);
+
+/* Accepts NULL. */
+void service_close(struct service *service);
+DEFINE_AUTO(service, service_close)
