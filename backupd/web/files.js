@@ -8,7 +8,10 @@ import { moment, size, visible } from "./format.js";
 
 const BLOB_LIFE_MS = 60e3;
 
-/** A plain link could not send the token. @param {string} version @param {Entry} entry */
+/**
+ * A plain link could not send the token.
+ * @param {string} version @param {Entry} entry
+ */
 async function download(version, entry) {
   const content = await (await call("cat", { version, path: entry.path })).blob();
   const address = URL.createObjectURL(content);
@@ -27,8 +30,10 @@ function row(version, entry) {
     isFile || entry.type === "hardlink" ? button("Download", () => download(version, entry)) : ""];
 }
 
-/** Fills `into` with the entries so far and the next page of them.
- * @param {HTMLElement} into @param {string} version @param {string} path @param {Entry[]} known */
+/**
+ * Fills `into` with the entries so far and the next page of them.
+ * @param {HTMLElement} into @param {string} version @param {string} path @param {Entry[]} known
+ */
 async function list(into, version, path, known) {
   const after = known.length ? known[known.length - 1].name : null;
   /** @type {{entries: Entry[], more: boolean}} */

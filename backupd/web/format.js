@@ -6,7 +6,10 @@ const SIZE_UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
 /** @param {number} value */
 export const figure = (value) => String(Number(value.toPrecision(value < 1000 ? 3 : 4)));
 
-/** The power of 1024 in which to show a size. @param {number} bytes */
+/**
+ * The power of 1024 in which to show a size.
+ * @param {number} bytes
+ */
 export const sizePower = (bytes) => Math.floor(Math.log2(Math.max(bytes, 1)) / 10);
 
 /** @param {number} bytes */
@@ -25,7 +28,10 @@ export function duration(seconds) {
   return count(Math.round(seconds / DAY_SECONDS), "day");
 }
 
-/** In the reader's time zone. @param {string | number} time */
+/**
+ * In the reader's time zone.
+ * @param {string | number} time
+ */
 export const moment = (time) =>
   new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 
@@ -33,7 +39,10 @@ export const moment = (time) =>
 export const day = (time) =>
   new Date(time).toLocaleDateString(undefined, { month: "short", day: "numeric" });
 
-/** How many more disks may fail. @param {number | undefined} survives */
+/**
+ * How many more disks may fail.
+ * @param {number | undefined} survives
+ */
 export function margin(survives) {
   if (survives === undefined) return "–";
   return survives < 0 ? "data lost" : count(survives, "disk");

@@ -52,8 +52,10 @@ function speedCard(versions) {
 /** @param {Version[]} versions */
 export const plots = (versions) => pair(spaceCard(versions), speedCard(versions));
 
-/** A mark for each recent day, filled if a version of that day is retained.
- * @param {Version[]} versions @param {string} now */
+/**
+ * A mark for each recent day, filled if a version of that day is retained.
+ * @param {Version[]} versions @param {string} now
+ */
 export function dayStrip(versions, now) {
   const dates = versions.map(({ time }) => new Date(time).toDateString());
   const marks = Array.from({ length: DAYS_SHOWN }, (_, i) => {

@@ -12,7 +12,10 @@ export const SERIES_MOST = 6;
 const WIDTH = 560, HEIGHT = 190, LEFT = 58, RIGHT = 26, TOP = 8, BOTTOM = 24;
 const TICKS = 4, DOTS_MOST = 45;
 
-/** A round step that covers `most` within TICKS steps. @param {number} most @param {number} unit */
+/**
+ * A round step that covers `most` within TICKS steps.
+ * @param {number} most @param {number} unit
+ */
 function roundStep(most, unit) {
   const least = (most || 1) / unit / TICKS;
   const power = 10 ** Math.floor(Math.log10(least));
