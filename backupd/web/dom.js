@@ -57,14 +57,15 @@ export const link = (parts, ...children) =>
  */
 export function button(label, action) {
   const element = html("button", { type: "button" }, label);
-  let complaint = problem(null);
+  const complaint = html("span", {});
   element.addEventListener("click", async () => {
-    complaint.remove();
+    complaint.replaceChildren();
     element.disabled = true;
     try {
       await action();
     } catch (failure) {
-      element.after((complaint = problem(failure)));
+      complaint.append(problem(failure));
+      element.after(complaint);
     }
     element.disabled = false;
   });

@@ -1,7 +1,7 @@
 // Lines over time, as SVG.
 
 import { html, note, svg } from "./dom.js";
-import { DAY_SECONDS, day, moment } from "./format.js";
+import { DAY_SECONDS, moment } from "./format.js";
 
 /** @typedef {{time: number, value: number}} Point  Time is in milliseconds since 1970. */
 /** @typedef {{name: string, points: Point[]}} Series  The points are in order of time. */
@@ -32,13 +32,12 @@ function valueAxis(at, step, steps, scale) {
 /** @param {Projection} at @param {number} first @param {number} last */
 function timeAxis(at, first, last) {
   const days = (last - first) / 1000 / DAY_SECONDS;
-  /** @param {number} time */
-  const label = (time) => {
-    if (days > 300) return new Date(time).toLocaleDateString(undefined, { year: "numeric", month: "short" });
-    return days >= TICKS ? day(time) : new Date(time).toLocaleString(undefined, { weekday: "short", hour: "numeric", minute: "2-digit" });
-  };
+  /** @type {Intl.DateTimeFormatOptions} */
+  let style = { weekday: "short", hour: "numeric", minute: "2-digit" };
+  if (days >= TICKS) style = days > 300 ? { year: "numeric", month: "short" } : { month: "short", day: "numeric" };
   return Array.from({ length: TICKS + 1 }, (_, i) => first + (last - first) * i / TICKS).map((time) =>
-    svg("text", { x: at.x(time), y: HEIGHT - 6, "text-anchor": "middle" }, label(time)));
+    svg("text", { x: at.x(time), y: HEIGHT - 6, "text-anchor": "middle" },
+      new Date(time).toLocaleString(undefined, style)));
 }
 
 /** @param {Projection} at @param {Series} series @param {Scale} scale @param {boolean} filled */
