@@ -22,7 +22,7 @@ struct catalog *catalog_new(void)
     catalog->streams = g_array_new(false, true, sizeof(struct stream));
     g_array_set_clear_func(catalog->streams, clear_stream);
     catalog->tokens = g_array_new(false, true, sizeof(struct token));
-    catalog->breaks = g_array_new(false, true, sizeof(uint64_t));
+    catalog->gaps = g_array_new(false, true, sizeof(struct gap));
     catalog->pages = g_array_new(false, true, sizeof(struct page_ref));
     catalog->references = 1;
     return catalog;
@@ -45,7 +45,7 @@ struct catalog *catalog_copy(const struct catalog *catalog)
     append_all(copy->disks, catalog->disks);
     append_all(copy->streams, catalog->streams);
     append_all(copy->tokens, catalog->tokens);
-    append_all(copy->breaks, catalog->breaks);
+    append_all(copy->gaps, catalog->gaps);
     append_all(copy->pages, catalog->pages);
     for (guint i = 0; i < copy->streams->len; i++) {
         struct stream *stream = &g_array_index(copy->streams, struct stream, i);
@@ -67,7 +67,7 @@ void catalog_unref(struct catalog *catalog)
     g_array_unref(catalog->disks);
     g_array_unref(catalog->streams);
     g_array_unref(catalog->tokens);
-    g_array_unref(catalog->breaks);
+    g_array_unref(catalog->gaps);
     g_array_unref(catalog->pages);
     g_free(catalog);
 }

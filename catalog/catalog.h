@@ -131,6 +131,11 @@ struct page_ref {
     struct part_ref part;
 };
 
+/* Container numbers that were passed over because a missing disk may know them; see fence.h. */
+struct gap {
+    container_id first, end;
+};
+
 /* Counted references to a catalog are read-only; a transaction's draft is the one to change. */
 struct catalog {
     uint64_t generation;
@@ -143,7 +148,7 @@ struct catalog {
     GArray *disks;   /* struct pool_member, by number */
     GArray *streams; /* struct stream, by name */
     GArray *tokens;  /* struct token */
-    GArray *breaks;  /* uint64_t: generations after which history may have forked; see fence.h */
+    GArray *gaps;    /* struct gap, ascending */
     GArray *pages;   /* struct page_ref, by number: the container directory */
     _Atomic unsigned references;
 };

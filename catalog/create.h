@@ -16,6 +16,9 @@ struct create_options {
 
 struct create_options create_defaults(void);
 
+/* The settings that these options come to, unchecked. */
+struct repo_settings create_settings(const struct create_options *options);
+
 /* Refuses a REPO or a disk that holds anything, except what an interrupted create left. Warns of
  * disks that share a file system. */
 enum status create_repo(const char *path, const struct create_options *options,

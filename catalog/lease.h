@@ -6,7 +6,7 @@
 /* For one thread. */
 struct lease;
 
-/* The repository must be open for writing. */
+/* The repository must be open for writing. Free a lease only after the commit that relies on it. */
 struct lease *lease_new(struct repo *repo);
 
 /* Gives a container number that was never used, and holds it. May commit, so it must not be called

@@ -10,3 +10,6 @@ int readers_mark(struct repo *repo, uint64_t stream_id, uint64_t version);
 
 /* A new array of the marked version numbers (uint64_t) of a stream, in no set order. */
 GArray *readers_list(struct repo *repo, uint64_t stream_id);
+
+/* Makes the file that the locks are on, so that a reader needs no write access. */
+void readers_prepare(const char *directory);

@@ -73,6 +73,11 @@ static const struct field token_fields[] = {
     {offsetof(struct token, created_at), ANY},
 };
 
+static const struct field gap_fields[] = {
+    {offsetof(struct gap, first), CONTAINER_ID_MAX},
+    {offsetof(struct gap, end), CONTAINER_ID_MAX},
+};
+
 static const struct field page_fields[] = {
     {offsetof(struct page_ref, number), CONTAINER_ID_MAX},
     {offsetof(struct page_ref, part.generation), ANY},
@@ -149,9 +154,9 @@ void root_encode(const struct catalog *catalog, GByteArray *out)
         codec_put_bytes(out, &token->hash, sizeof token->hash);
         put_fields(out, token, NULL, FIELDS(token_fields));
     }
-    codec_put_varint(out, catalog->breaks->len);
-    for (guint i = 0; i < catalog->breaks->len; i++)
-        codec_put_varint(out, g_array_index(catalog->breaks, uint64_t, i));
+    codec_put_varint(out, catalog->gaps->len);
+    for (guint i = 0; i < catalog->gaps->len; i++)
+        put_fields(out, &g_array_index(catalog->gaps, struct gap, i), NULL, FIELDS(gap_fields));
     codec_put_varint(out, catalog->pages->len);
     for (guint i = 0; i < catalog->pages->len; i++)
         put_fields(out, &g_array_index(catalog->pages, struct page_ref, i), NULL,
@@ -221,11 +226,12 @@ static void get_tokens(struct decoder *decoder, struct catalog *catalog)
     }
 }
 
-static void get_breaks(struct decoder *decoder, struct catalog *catalog)
+static void get_gaps(struct decoder *decoder, struct catalog *catalog)
 {
     for (size_t left = codec_get_count(decoder, G_MAXUINT16); left > 0; left--) {
-        uint64_t generation = codec_get_varint(decoder, ANY);
-        g_array_append_val(catalog->breaks, generation);
+        struct gap gap = {0};
+        get_fields(decoder, &gap, NULL, FIELDS(gap_fields));
+        g_array_append_val(catalog->gaps, gap);
     }
 }
 
@@ -255,7 +261,7 @@ enum status root_decode(struct catalog **out, const uint8_t *bytes, size_t size,
     get_disks(&decoder, catalog);
     get_streams(&decoder, catalog);
     get_tokens(&decoder, catalog);
-    get_breaks(&decoder, catalog);
+    get_gaps(&decoder, catalog);
     get_pages(&decoder, catalog);
     if (!codec_finished(&decoder))
         return error_set(error, STATUS_CORRUPT, "the catalog's root is malformed");

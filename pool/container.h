@@ -7,6 +7,8 @@
 /* From 1, never reused; 0 is no container. */
 typedef uint64_t container_id;
 
+_Static_assert(sizeof(void *) >= sizeof(container_id), "hash tables keep ids in pointers");
+
 #define CONTAINER_ID_MAX ((UINT64_C(1) << 40) - 1)
 
 enum {

@@ -1,0 +1,132 @@
+#include "catalog/audit.h"
+
+#include "catalog/envelope.h"
+#include "catalog/shelf.h"
+#include "catalog/state.h"
+#include "catalog/txn.h"
+
+struct auditing {
+    struct repo *repo;
+    const struct catalog *catalog;
+    GPtrArray *shelves;
+    bool mend;
+    struct audit found;
+    GPtrArray *problems; /* strings */
+};
+
+/* With `part` NULL it is the root. */
+static enum status check_copy(const struct auditing *auditing, const struct shelf *shelf,
+                              const char *name, const struct part_ref *part, struct error *error)
+{
+    g_autoptr(GByteArray) bytes = NULL;
+    TRY(disk_load(&bytes, shelf->disk, name, ENVELOPE_SIZE_MAX, error));
+    AUTO(catalog) *catalog = NULL;
+    if (!part)
+        TRY(envelope_open_root(&catalog, bytes, pool_key(auditing->repo->pool), error));
+    if (part ? envelope_is_part(bytes, part) : catalog->generation == auditing->catalog->generation)
+        return STATUS_OK;
+    return error_set(error, STATUS_CORRUPT, "it does not hold what its name says");
+}
+
+/* A shelf that is between two generations is left out. A root is mended by the next commit. */
+static enum status audit_object(struct auditing *auditing, const struct part_ref *part,
+                                uint64_t *lost, struct error *error)
+{
+    struct shelf_name stem =
+        part ? shelf_part_name(part) : shelf_root_name(auditing->catalog->generation);
+    g_autoptr(GByteArray) good = NULL;
+    enum status status = part ? shelf_read_part(&good, auditing->shelves, part, error) : STATUS_OK;
+    if (status == STATUS_CORRUPT) {
+        g_ptr_array_add(auditing->problems, g_strdup(error->message));
+        ++*lost;
+        return STATUS_OK;
+    }
+    TRY(status);
+    for (guint i = 0; i < auditing->shelves->len; i++) {
+        const struct shelf *shelf = auditing->shelves->pdata[i];
+        bool is_current =
+            shelf->oldest == auditing->catalog->generation && shelf->newest == shelf->oldest;
+        bool is_bare = shelf->newest == 0 && shelf->number != 0;
+        for (unsigned copy = 0; copy < shelf->copies && (is_current || is_bare); copy++) {
+            struct shelf_name name = shelf_copy_name(stem, copy);
+            status = check_copy(auditing, shelf, name.text, part, error);
+            if (status == STATUS_OK)
+                continue;
+            if (shelf->disk->remote && status != STATUS_NOT_FOUND && status != STATUS_CORRUPT)
+                return status;
+            auditing->found.bad_copies++;
+            g_ptr_array_add(auditing->problems, g_strdup_printf("%s in %s is bad: %s", name.text,
+                                                                shelf->location, error->message));
+            if (auditing->mend && good)
+                TRY(disk_put(shelf->disk, name.text, good->data, good->len, DISK_REPLACE, error));
+        }
+    }
+    return STATUS_OK;
+}
+
+static enum status audit_all(struct auditing *auditing, struct error *error)
+{
+    const struct catalog *catalog = auditing->catalog;
+    g_autoptr(GPtrArray) shelves = shelf_survey(auditing->repo->pool, auditing->repo->local);
+    auditing->shelves = shelves;
+    for (guint i = 0; i < shelves->len; i++) {
+        const struct shelf *shelf = shelves->pdata[i];
+        auditing->found.behind_disks +=
+            shelf->number != 0 && shelf->newest > 0 && shelf->newest < catalog->generation;
+    }
+    TRY(audit_object(auditing, NULL, NULL, error));
+    g_autoptr(GArray) parts = shelf_parts_of(catalog);
+    for (guint i = 0; i < parts->len; i++)
+        TRY(audit_object(auditing, &g_array_index(parts, struct part_ref, i),
+                         i < catalog->pages->len ? &auditing->found.lost_pages
+                                                 : &auditing->found.lost_manifests,
+                         error));
+    return STATUS_OK;
+}
+
+enum status audit_catalog(struct audit *out, struct repo *repo, const struct observer *observer,
+                          struct error *error)
+{
+    for (;;) {
+        AUTO(catalog) *catalog = repo_catalog(repo);
+        g_autoptr(GPtrArray) problems = g_ptr_array_new_with_free_func(g_free);
+        struct auditing auditing = {.repo = repo, .catalog = catalog, .problems = problems};
+        TRY(audit_all(&auditing, error));
+        if (problems->len > 0 && state_has_moved_on(repo, catalog))
+            continue;
+        for (guint i = 0; i < problems->len; i++)
+            observer_warn(observer, "%s", (const char *)problems->pdata[i]);
+        *out = auditing.found;
+        return STATUS_OK;
+    }
+}
+
+static void rebuild_manifests(struct txn *txn, struct repo *repo, const struct observer *observer)
+{
+    const GArray *streams = txn_draft(txn)->streams;
+    for (guint i = 0; i < streams->len; i++) {
+        const struct stream *stream = &g_array_index(streams, struct stream, i);
+        AUTO(manifest) *manifest = NULL;
+        struct error error;
+        if (manifest_load(&manifest, repo, stream->id, &error) != STATUS_CORRUPT)
+            continue;
+        if (manifest_rebuild(&manifest, repo, stream, &error) == STATUS_OK)
+            txn_put_manifest(txn, stream->id, g_steal_pointer(&manifest));
+        else
+            observer_warn(observer, "%s", error.message);
+    }
+}
+
+enum status audit_mend(struct audit *out, struct repo *repo, const struct observer *observer,
+                       struct error *error)
+{
+    AUTO(txn) *txn = txn_begin(repo);
+    AUTO(catalog) *catalog = repo_catalog(repo);
+    g_autoptr(GPtrArray) problems = g_ptr_array_new_with_free_func(g_free);
+    struct auditing auditing = {
+        .repo = repo, .catalog = catalog, .mend = true, .problems = problems};
+    TRY(audit_all(&auditing, error));
+    *out = auditing.found;
+    rebuild_manifests(txn, repo, observer);
+    return txn_commit(txn, observer, error);
+}

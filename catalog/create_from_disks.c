@@ -1,0 +1,125 @@
+/* A repository directory for a pool that exists. */
+#include "base/file.h"
+#include "catalog/config.h"
+#include "catalog/create.h"
+#include "catalog/envelope.h"
+#include "catalog/location.h"
+#include "catalog/lock.h"
+#include "catalog/shelf.h"
+
+#include <unistd.h>
+
+static enum status find_pool(struct pool *pool, const GPtrArray *locations, struct error *error)
+{
+    for (guint i = 0; i < locations->len; i++)
+        pool_add_location(pool, locations->pdata[i]);
+    TRY(pool_probe(pool, error));
+    g_autofree char *missing = pool_describe_missing(pool);
+    if (pool_writable_count(pool) == 0)
+        return error_set(error, pool_missing_status(pool),
+                         "none of these is a disk of a Harrow pool: %s", missing);
+    for (guint i = 0; i < locations->len; i++) {
+        AUTO(disk) *disk = NULL;
+        struct label label;
+        if (pool_open_location(&disk, pool, locations->pdata[i], error) == STATUS_OK &&
+            label_read(&label, disk, error) == STATUS_OK &&
+            memcmp(&label.pool, pool_id(pool), sizeof label.pool) != 0)
+            return error_set(error, STATUS_REFUSED,
+                             "%s belongs to another pool than the disks before it; name the disks "
+                             "of one pool",
+                             (char *)locations->pdata[i]);
+    }
+    return STATUS_OK;
+}
+
+static enum status accept_preamble(void *preamble, GByteArray *bytes, struct error *error)
+{
+    return envelope_read_preamble(preamble, bytes, error);
+}
+
+/* False if no root of these shelves can be read. */
+static bool read_preamble(struct root_preamble *out, const GPtrArray *shelves)
+{
+    struct error ignored;
+    return shelf_read(shelves, shelf_root_name(shelf_newest_below(shelves, UINT64_MAX)),
+                      accept_preamble, out, &ignored) == STATUS_OK;
+}
+
+/* With its config lost, a repository directory is still known by its copy of the catalog. */
+static bool remembered_pool(struct pool_id *out, struct pool *pool, const char *directory)
+{
+    AUTO(disk) *local = NULL;
+    struct error ignored;
+    if (pool_open_location(&local, pool, directory, &ignored) != STATUS_OK)
+        return false;
+    g_autoptr(GPtrArray) shelves = shelf_all(pool, local);
+    g_ptr_array_set_size(shelves, 1);
+    shelf_list(shelves->pdata[0]);
+    struct root_preamble preamble;
+    if (!read_preamble(&preamble, shelves))
+        return false;
+    *out = preamble.pool;
+    return true;
+}
+
+static enum status choose_config(struct config **out, struct pool *pool, const char *directory,
+                                 const GPtrArray *locations, struct error *error)
+{
+    static const char *const expected[] = {LOCK_NAME, CONFIG_NAME ".new", "catalog", "index",
+                                           "readers", "suspects",         NULL};
+    AUTO(config) *config = NULL;
+    enum status status = config_load(&config, directory, CONFIG_NAME, error);
+    if (status == STATUS_REFUSED)
+        return status;
+    struct pool_id known = config ? config->pool : *pool_id(pool);
+    if (!config && !remembered_pool(&known, pool, directory))
+        TRY(location_check_vacant(directory, locations, expected, error));
+    if (memcmp(&known, pool_id(pool), sizeof known) != 0)
+        return error_set(error, STATUS_REFUSED,
+                         "%s is the repository of another pool; name a new or empty directory",
+                         directory);
+    *out = config ? g_steal_pointer(&config) : config_new(&known);
+    return STATUS_OK;
+}
+
+/* The locations that it knew stay, behind the named ones. */
+static enum status write_config(struct pool *pool, const char *directory,
+                                const GPtrArray *locations, struct error *error)
+{
+    AUTO(config) *config = NULL;
+    TRY(choose_config(&config, pool, directory, locations, error));
+    g_autoptr(GPtrArray) shelves = shelf_survey(pool, NULL);
+    struct root_preamble preamble;
+    config->encrypted |= read_preamble(&preamble, shelves) && preamble.encrypted;
+    for (guint i = 0; i < config->locations->len; i++)
+        pool_add_location(pool, config->locations->pdata[i]);
+    g_ptr_array_unref(config->locations);
+    config->locations = pool_locations(pool);
+    return config_save(config, directory, CONFIG_NAME, error);
+}
+
+/* The holder may be a server, which never lets go. */
+static bool never_wait(void *context)
+{
+    (void)context;
+    return true;
+}
+
+enum status create_from_disks(const char *path, const char *const *disks, size_t disk_count,
+                              const struct pool_options *options, struct error *error)
+{
+    g_autofree char *directory = NULL;
+    g_autoptr(GPtrArray) locations = NULL;
+    TRY(location_collect(&locations, &directory, path, disks, disk_count, error));
+    AUTO(pool) *pool = pool_new(NULL, options);
+    TRY(find_pool(pool, locations, error));
+    AUTO(config) *trial = NULL;
+    TRY(choose_config(&trial, pool, directory, locations, error));
+    TRY(file_make_directory(directory, error));
+    int lock;
+    TRY(lock_acquire(&lock, directory, &(struct repo_options){.stop_waiting = never_wait}, NULL,
+                     error));
+    enum status status = write_config(pool, directory, locations, error);
+    close(lock);
+    return status;
+}

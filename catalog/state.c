@@ -1,0 +1,31 @@
+#include "catalog/state.h"
+
+#include "catalog/envelope.h"
+#include "catalog/shelf.h"
+
+void state_install(struct repo *repo, struct catalog *catalog)
+{
+    pool_set_members(repo->pool, (struct pool_member *)catalog->disks->data, catalog->disks->len);
+    repo->highest = MAX(repo->highest, catalog->generation);
+    pthread_mutex_lock(&repo->mutex);
+    AUTO(catalog) *previous = repo->catalog;
+    repo->catalog = catalog;
+    pthread_mutex_unlock(&repo->mutex);
+}
+
+enum status state_read_part(GByteArray **body, struct repo *repo, const struct part_ref *part,
+                            struct error *error)
+{
+    g_autoptr(GPtrArray) shelves = shelf_all(repo->pool, repo->local);
+    g_autoptr(GByteArray) bytes = NULL;
+    TRY(shelf_read_part(&bytes, shelves, part, error));
+    return envelope_open_part(body, bytes, part, pool_key(repo->pool), error);
+}
+
+bool state_has_moved_on(struct repo *repo, const struct catalog *seen)
+{
+    struct error ignored;
+    repo_refresh(repo, &ignored);
+    AUTO(catalog) *now = repo_catalog(repo);
+    return now != seen;
+}

@@ -1,0 +1,50 @@
+/* The inside of an open repository, for the files of this layer only. */
+#pragma once
+
+#include "catalog/config.h"
+#include "catalog/repo.h"
+
+#include <pthread.h>
+
+/* What the first commit must do about commits that it cannot see; see fence.h. */
+enum fence {
+    FENCE_NONE,
+    FENCE_STEP,
+    FENCE_LEAP,
+};
+
+/* The mutexes are taken in the order in which they stand. */
+struct repo {
+    char *path;
+    struct pool *pool;
+    struct disk *local; /* REPO as a shelf */
+    struct directory *directory;
+    bool write;
+    int lock_fd;
+
+    pthread_mutex_t transacting; /* held from txn_begin to txn_free */
+    struct config *config;
+    bool config_is_saved, take_over;
+    enum fence fence;
+
+    pthread_mutex_t storing; /* held while a root is loaded or written */
+    uint64_t highest;        /* of the generations that were seen or attempted */
+
+    pthread_mutex_t mutex;
+    struct catalog *catalog;
+    container_id next_container; /* the next to be given out */
+    uint64_t promised;           /* how many from there on the leases have set aside */
+    GList *leases;
+    GHashTable *holds;  /* by container: how many times leases hold it */
+    GHashTable *claims; /* the containers that the transaction has claimed */
+};
+
+/* Takes over the reference and makes it the current catalog. The caller holds `storing`. */
+void state_install(struct repo *repo, struct catalog *catalog);
+
+/* The body of a part. STATUS_CORRUPT if no copy can be read. */
+enum status state_read_part(GByteArray **body, struct repo *repo, const struct part_ref *part,
+                            struct error *error);
+
+/* After something that `seen` names could not be read: true if a later catalog is in force. */
+bool state_has_moved_on(struct repo *repo, const struct catalog *seen);

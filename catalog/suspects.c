@@ -1,0 +1,56 @@
+#include "catalog/suspects.h"
+
+#include "base/file.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <unistd.h>
+
+static char *directory_of(struct repo *repo)
+{
+    return g_build_filename(repo_path(repo), "suspects", NULL);
+}
+
+static char *path_of(struct repo *repo, container_id id)
+{
+    g_autofree char *directory = directory_of(repo);
+    return g_strdup_printf("%s/%" PRIu64, directory, id);
+}
+
+void suspects_add(struct repo *repo, container_id id)
+{
+    g_autofree char *directory = directory_of(repo), *path = path_of(repo, id);
+    struct error ignored;
+    if (file_make_directory(directory, &ignored) != STATUS_OK)
+        return;
+    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (fd >= 0) {
+        close(fd);
+        file_sync_directory(directory, &ignored);
+    }
+}
+
+void suspects_remove(struct repo *repo, container_id id)
+{
+    g_autofree char *path = path_of(repo, id);
+    unlink(path);
+}
+
+bool suspects_contains(struct repo *repo, container_id id)
+{
+    g_autofree char *path = path_of(repo, id);
+    return access(path, F_OK) == 0;
+}
+
+GArray *suspects_list(struct repo *repo)
+{
+    GArray *ids = g_array_new(false, false, sizeof(container_id));
+    g_autofree char *path = directory_of(repo);
+    g_autoptr(GDir) directory = g_dir_open(path, 0, NULL);
+    for (const char *name; directory && (name = g_dir_read_name(directory));) {
+        guint64 id;
+        if (g_ascii_string_to_unsigned(name, 10, 1, CONTAINER_ID_MAX, &id, NULL))
+            g_array_append_val(ids, id);
+    }
+    return ids;
+}

@@ -1,0 +1,370 @@
+#include "catalog/txn.h"
+
+#include "base/sorted.h"
+#include "catalog/commit.h"
+#include "catalog/directory.h"
+#include "catalog/envelope.h"
+#include "catalog/fence.h"
+#include "catalog/owner.h"
+#include "catalog/page.h"
+#include "catalog/salvage.h"
+#include "catalog/shelf.h"
+
+struct txn {
+    struct repo *repo;
+    struct catalog *base, *draft;
+    GHashTable *changes;   /* by page: an array of struct container_record; K is 0 for a drop */
+    GHashTable *manifests; /* by stream id */
+    container_id highest_put;
+    unsigned required;
+    bool use_reserve;
+};
+
+/* The next catalog, and the parts that only it names. */
+struct generation {
+    struct catalog *catalog;
+    GHashTable *parts;
+};
+
+static void free_array(void *array)
+{
+    g_array_unref(array);
+}
+
+static void free_bytes(void *bytes)
+{
+    g_byte_array_unref(bytes);
+}
+
+static void free_manifest(void *manifest)
+{
+    manifest_free(manifest);
+}
+
+/* So that a disk which goes missing later is named by where it was last seen. */
+static void note_locations(struct catalog *draft, struct pool *pool)
+{
+    g_autoptr(GArray) states = pool_disks(pool);
+    for (guint i = 0; i < MIN(states->len, draft->disks->len); i++) {
+        const struct pool_member *found = &g_array_index(states, struct pool_disk_state, i).member;
+        struct pool_member *listed = &g_array_index(draft->disks, struct pool_member, i);
+        if (found->number == listed->number)
+            *listed = *found;
+    }
+}
+
+struct txn *txn_begin(struct repo *repo)
+{
+    g_assert(repo->write);
+    pthread_mutex_lock(&repo->transacting);
+    struct txn *txn = g_new0(struct txn, 1);
+    txn->repo = repo;
+    txn->base = repo_catalog(repo);
+    txn->draft = catalog_copy(txn->base);
+    note_locations(txn->draft, repo->pool);
+    txn->changes = g_hash_table_new_full(NULL, NULL, NULL, free_array);
+    txn->manifests = g_hash_table_new_full(NULL, NULL, NULL, free_manifest);
+    return txn;
+}
+
+struct catalog *txn_draft(struct txn *txn)
+{
+    return txn->draft;
+}
+
+static void add_change(struct txn *txn, const struct container_record *record)
+{
+    void *page = GSIZE_TO_POINTER(page_of(record->id));
+    GArray *changes = g_hash_table_lookup(txn->changes, page);
+    if (!changes) {
+        changes = g_array_new(false, false, sizeof *record);
+        g_hash_table_insert(txn->changes, page, changes);
+    }
+    g_array_append_val(changes, *record);
+}
+
+void txn_put_container(struct txn *txn, const struct container_record *record)
+{
+    g_assert(record->data > 0);
+    txn->highest_put = MAX(txn->highest_put, record->id);
+    add_change(txn, record);
+}
+
+void txn_drop_container(struct txn *txn, container_id id)
+{
+    add_change(txn, &(struct container_record){.id = id});
+}
+
+void txn_put_manifest(struct txn *txn, uint64_t stream_id, struct manifest *manifest)
+{
+    g_hash_table_insert(txn->manifests, GSIZE_TO_POINTER(stream_id), manifest);
+}
+
+bool txn_claim(struct txn *txn, container_id id)
+{
+    struct repo *repo = txn->repo;
+    pthread_mutex_lock(&repo->mutex);
+    bool unheld = !g_hash_table_contains(repo->holds, GSIZE_TO_POINTER(id));
+    if (unheld)
+        g_hash_table_add(repo->claims, GSIZE_TO_POINTER(id));
+    pthread_mutex_unlock(&repo->mutex);
+    return unheld;
+}
+
+void txn_use_reserve(struct txn *txn)
+{
+    txn->use_reserve = true;
+}
+
+void txn_require_disks(struct txn *txn, unsigned count)
+{
+    txn->required = count;
+}
+
+size_t salvage_drop_lost_pages(struct txn *txn, struct repo *repo)
+{
+    GArray *pages = txn->draft->pages;
+    guint before = pages->len;
+    for (guint i = before; i-- > 0;) {
+        g_autoptr(GArray) records = NULL;
+        struct error error;
+        if (directory_page(&records, repo->directory, &g_array_index(pages, struct page_ref, i),
+                           &error) == STATUS_CORRUPT)
+            g_array_remove_index(pages, i);
+    }
+    return before - pages->len;
+}
+
+static enum status add_part(struct generation *next, struct part_ref *ref, const GByteArray *body,
+                            struct pool *pool, struct error *error)
+{
+    GByteArray *bytes;
+    TRY(envelope_seal_part(&bytes, ref, body, next->catalog->generation, pool_key(pool), error));
+    g_hash_table_insert(next->parts, g_strdup(shelf_part_name(ref).text), bytes);
+    return STATUS_OK;
+}
+
+static enum status change_page(struct repo *repo, struct generation *next, uint64_t number,
+                               const GArray *changes, struct error *error)
+{
+    g_autoptr(GArray) records = g_array_new(false, false, sizeof(struct container_record));
+    const struct page_ref *old = sorted_find(next->catalog->pages, number);
+    if (old) {
+        g_autoptr(GArray) before = NULL;
+        TRY(directory_page(&before, repo->directory, old, error));
+        g_array_append_vals(records, before->data, before->len);
+    }
+    for (guint i = 0; i < changes->len; i++) {
+        const struct container_record *change = &g_array_index(changes, struct container_record, i);
+        if (change->data > 0)
+            sorted_put(records, change);
+        else
+            sorted_remove(records, change->id);
+    }
+    if (records->len == 0) {
+        sorted_remove(next->catalog->pages, number);
+        return STATUS_OK;
+    }
+    g_autoptr(GByteArray) body = g_byte_array_new();
+    page_encode(records, body);
+    /* What is cached is what any later process will read. */
+    g_autoptr(GArray) decoded = NULL;
+    TRY(page_decode(&decoded, number, body->data, body->len, error));
+    struct page_ref page = {.number = number};
+    TRY(add_part(next, &page.part, body, repo->pool, error));
+    sorted_put(next->catalog->pages, &page);
+    directory_remember(repo->directory, &page, decoded);
+    return STATUS_OK;
+}
+
+static enum status add_parts(struct txn *txn, struct generation *next, struct error *error)
+{
+    GHashTableIter pages;
+    g_hash_table_iter_init(&pages, txn->changes);
+    for (void *number, *changes; g_hash_table_iter_next(&pages, &number, &changes);)
+        TRY(change_page(txn->repo, next, GPOINTER_TO_SIZE(number), changes, error));
+    for (guint i = 0; i < next->catalog->streams->len; i++) {
+        struct stream *stream = &g_array_index(next->catalog->streams, struct stream, i);
+        const struct manifest *manifest =
+            g_hash_table_lookup(txn->manifests, GSIZE_TO_POINTER(stream->id));
+        if (!manifest)
+            continue;
+        g_autoptr(GByteArray) body = g_byte_array_new();
+        manifest_encode(manifest, body);
+        TRY(add_part(next, &stream->manifest, body, txn->repo->pool, error));
+    }
+    return STATUS_OK;
+}
+
+static enum status save_config(struct repo *repo, struct error *error)
+{
+    struct config *config = repo->config;
+    GPtrArray *locations = pool_locations(repo->pool);
+    bool encrypted = pool_key(repo->pool) != NULL;
+    repo->config_is_saved &=
+        locations->len == config->locations->len && config->encrypted == encrypted;
+    for (guint i = 0; repo->config_is_saved && i < locations->len; i++)
+        repo->config_is_saved = strcmp(locations->pdata[i], config->locations->pdata[i]) == 0;
+    g_ptr_array_unref(config->locations);
+    config->locations = locations;
+    config->encrypted = encrypted;
+    if (!repo->config_is_saved)
+        TRY(config_save(config, repo->path, CONFIG_NAME, error));
+    repo->config_is_saved = true;
+    return STATUS_OK;
+}
+
+static bool lists_disk(const struct catalog *catalog, disk_number number)
+{
+    for (guint i = 0; i < catalog->disks->len; i++)
+        if (g_array_index(catalog->disks, struct pool_member, i).number == number)
+            return true;
+    return false;
+}
+
+/* A location that stays listed costs only a look, so a failure to save is none of the commit's. */
+static void forget_former_disks(struct repo *repo, const struct catalog *before,
+                                const struct catalog *after)
+{
+    for (guint i = 0; i < before->disks->len; i++) {
+        const struct pool_member *member = &g_array_index(before->disks, struct pool_member, i);
+        if (!lists_disk(after, member->number))
+            pool_drop_location(repo->pool, member);
+    }
+    struct error ignored;
+    save_config(repo, &ignored);
+}
+
+static unsigned required_disks(const struct txn *txn, const struct catalog *catalog)
+{
+    g_autoptr(GPtrArray) present = shelf_all(txn->repo->pool, NULL);
+    return txn->required ? txn->required
+                         : MIN((unsigned)catalog->settings.parity + 1, present->len);
+}
+
+static void use_members_of(struct repo *repo, const struct catalog *catalog)
+{
+    pool_set_members(repo->pool, (struct pool_member *)catalog->disks->data, catalog->disks->len);
+}
+
+static enum status publish(struct txn *txn, const struct generation *next,
+                           const struct observer *observer, struct error *error)
+{
+    struct repo *repo = txn->repo;
+    owner_sign(next->catalog, repo->config, repo->path);
+    use_members_of(repo, next->catalog);
+    repo->highest = next->catalog->generation;
+    struct commit commit = {repo->pool,
+                            repo->local,
+                            next->catalog,
+                            next->parts,
+                            required_disks(txn, next->catalog),
+                            txn->use_reserve,
+                            observer};
+    if (commit_write(&commit, error) != STATUS_OK) {
+        use_members_of(repo, txn->base);
+        /* A rival's generation must still look new to the next refresh. */
+        if (error->status == STATUS_BUSY)
+            repo->highest = txn->base->generation;
+        return error_failure(error->status);
+    }
+    state_install(repo, catalog_ref(next->catalog));
+    forget_former_disks(repo, txn->base, next->catalog);
+    catalog_unref(txn->base);
+    txn->base = catalog_ref(next->catalog);
+    repo->take_over = false;
+    return STATUS_OK;
+}
+
+/* Raises the next container number to `least`, and returns the end of all that may be given out. */
+static container_id reach_container(struct repo *repo, container_id least)
+{
+    pthread_mutex_lock(&repo->mutex);
+    repo->next_container = MAX(repo->next_container, least);
+    container_id end = repo->next_container + repo->promised;
+    pthread_mutex_unlock(&repo->mutex);
+    return end;
+}
+
+static enum status commit_fence(struct txn *txn, struct error *error)
+{
+    struct repo *repo = txn->repo;
+    AUTO(catalog) *fence = catalog_copy(txn->base);
+    fence->generation = repo->highest + 1;
+    fence->next_container = MAX(fence->next_container, txn->highest_put + 1);
+    if (repo->fence == FENCE_LEAP)
+        fence_leap(fence);
+    TRY(publish(txn, &(struct generation){fence, NULL}, NULL, error));
+    if (repo->fence == FENCE_LEAP) {
+        g_array_append_vals(g_array_set_size(txn->draft->gaps, 0), fence->gaps->data,
+                            fence->gaps->len);
+        reach_container(repo, fence->next_container);
+    }
+    repo->fence = FENCE_NONE;
+    return STATUS_OK;
+}
+
+/* The draft stays the same object, so that pointers into it outlive the commit. */
+static void carry_over(struct txn *txn)
+{
+    const struct catalog *done = txn->base;
+    struct catalog *draft = txn->draft;
+    draft->generation = done->generation;
+    draft->next_container = done->next_container;
+    g_array_append_vals(g_array_set_size(draft->pages, 0), done->pages->data, done->pages->len);
+    for (guint i = 0; i < draft->streams->len; i++)
+        g_array_index(draft->streams, struct stream, i).manifest =
+            g_array_index(done->streams, struct stream, i).manifest;
+    g_hash_table_remove_all(txn->changes);
+    g_hash_table_remove_all(txn->manifests);
+}
+
+static enum status commit_draft(struct txn *txn, const struct observer *observer,
+                                struct error *error)
+{
+    struct repo *repo = txn->repo;
+    if (!repo->take_over)
+        TRY(owner_check(repo->catalog, repo->config, repo->path, error));
+    if (repo->catalog != txn->base)
+        return error_set(error, STATUS_BUSY, "the catalog was changed from elsewhere; try again");
+    TRY(save_config(repo, error));
+    if (txn->draft->next_container > txn->base->next_container)
+        txn->highest_put = MAX(txn->highest_put, txn->draft->next_container - 1);
+    if (repo->fence != FENCE_NONE)
+        TRY(commit_fence(txn, error));
+
+    AUTO(catalog) *catalog = catalog_copy(txn->draft);
+    catalog->generation = repo->highest + 1;
+    catalog->next_container = reach_container(repo, txn->highest_put + 1);
+    g_autoptr(GHashTable) parts =
+        g_hash_table_new_full(g_str_hash, g_str_equal, g_free, free_bytes);
+    struct generation next = {catalog, parts};
+    TRY(add_parts(txn, &next, error));
+    TRY(publish(txn, &next, observer, error));
+    carry_over(txn);
+    return STATUS_OK;
+}
+
+enum status txn_commit(struct txn *txn, const struct observer *observer, struct error *error)
+{
+    pthread_mutex_lock(&txn->repo->storing);
+    enum status status = commit_draft(txn, observer, error);
+    pthread_mutex_unlock(&txn->repo->storing);
+    return status;
+}
+
+void txn_free(struct txn *txn)
+{
+    if (!txn)
+        return;
+    struct repo *repo = txn->repo;
+    pthread_mutex_lock(&repo->mutex);
+    g_hash_table_remove_all(repo->claims);
+    pthread_mutex_unlock(&repo->mutex);
+    catalog_unref(txn->base);
+    catalog_unref(txn->draft);
+    g_hash_table_unref(txn->changes);
+    g_hash_table_unref(txn->manifests);
+    g_free(txn);
+    pthread_mutex_unlock(&repo->transacting);
+}
