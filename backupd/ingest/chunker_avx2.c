@@ -46,16 +46,15 @@ AVX2 static inline __m256i advance(struct partial_hashes *before, const uint8_t 
     return of_32;
 }
 
-/* Two bits for each hash that reaches the bar. */
-AVX2 static inline uint32_t matches(__m256i hashes, __m256i bar)
+/* Two bits for each hash below the bar. */
+AVX2 static inline uint32_t matches(__m256i hashes, __m256i bars)
 {
-    __m256i reached = _mm256_cmpeq_epi16(_mm256_max_epu16(hashes, bar), hashes);
-    return (uint32_t)_mm256_movemask_epi8(reached);
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpgt_epi16(bars, hashes));
 }
 
-AVX2 static size_t scan(const uint8_t *bytes, size_t from, size_t to, uint16_t least)
+AVX2 static size_t scan(const uint8_t *bytes, size_t from, size_t to, int16_t bar)
 {
-    const __m256i bar = _mm256_set1_epi16((short)least);
+    const __m256i bars = _mm256_set1_epi16(bar);
     struct partial_hashes even = {0}, odd = {0};
     size_t at = from - CHUNKER_WINDOW;
     for (; at < from; at += STEP) {
@@ -64,12 +63,12 @@ AVX2 static size_t scan(const uint8_t *bytes, size_t from, size_t to, uint16_t l
     }
     for (; at + STEP <= to; at += STEP) {
         __builtin_prefetch(bytes + at + PREFETCH_DISTANCE);
-        uint32_t found = (matches(advance(&even, bytes + at), bar) & 0x55555555) |
-                         (matches(advance(&odd, bytes + at + 1), bar) & 0xaaaaaaaa);
+        uint32_t found = (matches(advance(&even, bytes + at), bars) & 0x55555555) |
+                         (matches(advance(&odd, bytes + at + 1), bars) & 0xaaaaaaaa);
         if (found)
             return at + (size_t)__builtin_ctz(found);
     }
-    return at < to ? chunker_portable_scan(bytes, at, to, least) : to;
+    return at < to ? chunker_portable_scan(bytes, at, to, bar) : to;
 }
 
 chunker_scan *chunker_avx2(void)

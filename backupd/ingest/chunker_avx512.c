@@ -40,21 +40,21 @@ static size_t first_match(uint64_t even, uint64_t odd)
     return 2 * pair + !(even >> pair & 1);
 }
 
-AVX512 static size_t scan(const uint8_t *bytes, size_t from, size_t to, uint16_t least)
+AVX512 static size_t scan(const uint8_t *bytes, size_t from, size_t to, int16_t bar)
 {
-    const __m512i bar = _mm512_set1_epi16((short)least);
+    const __m512i bars = _mm512_set1_epi16(bar);
     struct partial_hashes even = {0}, odd = {0};
     advance(&even, bytes + from - STEP);
     advance(&odd, bytes + from - STEP + 1);
     size_t at = from;
     for (; at + STEP <= to; at += STEP) {
         __builtin_prefetch(bytes + at + PREFETCH_DISTANCE);
-        __mmask32 even_matches = _mm512_cmpge_epu16_mask(advance(&even, bytes + at), bar);
-        __mmask32 odd_matches = _mm512_cmpge_epu16_mask(advance(&odd, bytes + at + 1), bar);
+        __mmask32 even_matches = _mm512_cmplt_epi16_mask(advance(&even, bytes + at), bars);
+        __mmask32 odd_matches = _mm512_cmplt_epi16_mask(advance(&odd, bytes + at + 1), bars);
         if (even_matches | odd_matches)
             return at + first_match(even_matches, odd_matches);
     }
-    return at < to ? chunker_portable_scan(bytes, at, to, least) : to;
+    return at < to ? chunker_portable_scan(bytes, at, to, bar) : to;
 }
 
 chunker_scan *chunker_avx512(void)

@@ -16,16 +16,16 @@ enum {
     CHUNKER_REACH = 2 * CHUNKER_WINDOW, /* how far before `from` a scan may read */
 };
 
-#define CHUNKER_BASE 0x9e6du
+#define CHUNKER_BASE 0x9e35u
 #define CHUNKER_BASE_2 CHUNKER_SQUARE(CHUNKER_BASE)
 #define CHUNKER_BASE_4 CHUNKER_SQUARE(CHUNKER_BASE_2)
 #define CHUNKER_BASE_8 CHUNKER_SQUARE(CHUNKER_BASE_4)
 #define CHUNKER_BASE_16 CHUNKER_SQUARE(CHUNKER_BASE_8)
 #define CHUNKER_BASE_32 CHUNKER_SQUARE(CHUNKER_BASE_16)
 
-/* Returns the first position from `from` and below `to` whose hash is at least `least`, or else
- * `to`. Reads no byte from `to` on. `from` is at least CHUNKER_REACH. */
-typedef size_t chunker_scan(const uint8_t *bytes, size_t from, size_t to, uint16_t least);
+/* Returns the first position from `from` and below `to` whose hash, as a signed number, is below
+ * `bar`, or else `to`. Reads no byte from `to` on. `from` is at least CHUNKER_REACH. */
+typedef size_t chunker_scan(const uint8_t *bytes, size_t from, size_t to, int16_t bar);
 
 chunker_scan chunker_portable_scan;
 

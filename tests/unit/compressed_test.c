@@ -1,0 +1,122 @@
+#include "backupd/ingest/compressed.h"
+#include "base/units.h"
+#include "tests/support/suite.h"
+
+#include <unistd.h>
+
+static const struct {
+    char *program;
+    enum input_kind kind;
+} codecs[] = {{"gzip", INPUT_GZIP},
+              {"zstd", INPUT_ZSTD},
+              {"pzstd", INPUT_ZSTD},
+              {"xz", INPUT_XZ},
+              {"bzip2", INPUT_BZIP2}};
+
+static GByteArray *compress_with(char *program, const uint8_t *bytes, size_t size)
+{
+    const char *path = suite_path("plain");
+    ck_assert(g_file_set_contents(path, (const char *)bytes, (gssize)size, NULL));
+    char *command[] = {"sh", "-c", "$0 -q -1 -c <\"$1\" >\"$1.z\"", program, (char *)path, NULL};
+    int status;
+    ck_assert(g_spawn_sync(NULL, command, NULL, G_SPAWN_SEARCH_PATH, NULL, NULL, NULL, NULL,
+                           &status, NULL));
+    ck_assert_int_eq(status, 0);
+    char *packed;
+    ck_assert(g_file_get_contents(suite_path("plain.z"), &packed, &size, NULL));
+    return g_byte_array_new_take((uint8_t *)packed, size);
+}
+
+static enum status read_all(GByteArray *out, enum input_kind *kind, const uint8_t *bytes,
+                            size_t size, bool decompress)
+{
+    AUTO(source) *input = source_from_memory(bytes, size);
+    AUTO(source) *source = compressed_source(input, decompress);
+    g_byte_array_set_size(out, 0);
+    uint8_t buffer[5000];
+    for (size_t count = 1; count > 0;) {
+        TRY(source->read(source, buffer, sizeof buffer, &count, &suite_error));
+        g_byte_array_append(out, buffer, (unsigned)count);
+        *kind = compressed_kind(source);
+    }
+    return STATUS_OK;
+}
+
+static void assert_gives(const uint8_t *bytes, size_t size, bool decompress, enum input_kind kind,
+                         const uint8_t *expected, size_t expected_size)
+{
+    g_autoptr(GByteArray) out = g_byte_array_new();
+    enum input_kind found = INPUT_TAR;
+    ASSERT_OK(read_all(out, &found, bytes, size, decompress));
+    ck_assert_int_eq(found, kind);
+    ck_assert_uint_eq(out->len, expected_size);
+    ck_assert(memcmp(out->data, expected, expected_size) == 0);
+}
+
+static void assert_refused(const uint8_t *bytes, size_t size, const char *words)
+{
+    g_autoptr(GByteArray) out = g_byte_array_new();
+    enum input_kind kind;
+    ASSERT_FAILS(read_all(out, &kind, bytes, size, false), STATUS_BAD_INPUT, words);
+    ASSERT_FAILS(read_all(out, &kind, bytes, size, true), STATUS_BAD_INPUT, words);
+}
+
+START_TEST(streams_in_a_row_with_zeros_after_them_are_kept_or_decoded)
+{
+    size_t half = 512 * KIB;
+    g_autofree uint8_t *text = suite_text_bytes(2 * half, 1);
+    for (size_t i = 0; i < G_N_ELEMENTS(codecs); i++) {
+        g_autoptr(GByteArray) packed = compress_with(codecs[i].program, text, half);
+        g_autoptr(GByteArray) second = compress_with(codecs[i].program, text + half, half);
+        g_byte_array_append(packed, second->data, second->len);
+        g_byte_array_append(packed, (uint8_t[1000]){0}, 1000);
+        assert_gives(packed->data, packed->len, false, codecs[i].kind, packed->data, packed->len);
+        assert_gives(packed->data, packed->len, true, codecs[i].kind, text, 2 * half);
+    }
+}
+END_TEST
+
+START_TEST(a_cut_a_flipped_bit_and_trailing_junk_are_refused)
+{
+    g_autofree uint8_t *noise = suite_random_bytes(2000, 1);
+    for (size_t i = 0; i < G_N_ELEMENTS(codecs); i++) {
+        g_autoptr(GByteArray) packed = compress_with(codecs[i].program, noise, 2000);
+        for (size_t size = 5; size < packed->len; size += size + 120 < packed->len ? 97 : 1)
+            assert_refused(packed->data, size, "truncated");
+        packed->data[1000] ^= 4;
+        assert_refused(packed->data, packed->len, "--raw");
+        packed->data[1000] ^= 4;
+        g_byte_array_append(packed, noise, 100);
+        assert_refused(packed->data, packed->len, "damaged");
+    }
+}
+END_TEST
+
+START_TEST(other_input_passes_through)
+{
+    static const char text[] = "BZh9 begins this text, but no block follows";
+    for (int decompress = 0; decompress < 2; decompress++)
+        assert_gives((const uint8_t *)text, sizeof text, decompress, INPUT_PLAIN,
+                     (const uint8_t *)text, sizeof text);
+}
+END_TEST
+
+START_TEST(input_that_decodes_to_nothing_yet_is_not_ready)
+{
+    g_autofree uint8_t *noise = suite_random_bytes(4000, 1);
+    g_autoptr(GByteArray) packed = compress_with("bzip2", noise, 4000);
+    int ends[2];
+    ck_assert_int_eq(pipe(ends), 0);
+    AUTO(source) *input = source_from_fd(ends[0], true, "a pipe");
+    AUTO(source) *source = compressed_source(input, true);
+    ck_assert_int_eq(write(ends[1], packed->data, 2000), 2000);
+    ck_assert(!source_ready(source, 0));
+    ck_assert_int_eq(write(ends[1], packed->data + 2000, packed->len - 2000), packed->len - 2000);
+    ck_assert(source_ready(source, 0));
+    close(ends[1]);
+}
+END_TEST
+
+SUITE("compressed", streams_in_a_row_with_zeros_after_them_are_kept_or_decoded,
+      a_cut_a_flipped_bit_and_trailing_junk_are_refused, other_input_passes_through,
+      input_that_decodes_to_nothing_yet_is_not_ready)
