@@ -1,8 +1,8 @@
+#include "catalog/value.h"
 #include "cli/command.h"
 #include "cli/place.h"
 #include "cli/render.h"
 #include "cli/summary.h"
-#include "ops/value.h"
 
 static enum status run(struct invocation *invocation, struct error *error)
 {

@@ -1,6 +1,6 @@
 #include "ops/health.h"
 
-#include "ops/value.h"
+#include "catalog/value.h"
 
 #include <inttypes.h>
 
