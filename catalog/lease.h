@@ -3,7 +3,7 @@
 
 #include "catalog/repo.h"
 
-/* For one thread. */
+/* For one thread, except that lease_reserve may run beside lease_hold. */
 struct lease;
 
 /* The repository must be open for writing. Free a lease only after the commit that relies on it. */

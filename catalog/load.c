@@ -118,7 +118,7 @@ enum status load_newest(struct repo *repo, const struct repo_options *options, s
             return status;
         failed = newest;
     }
-    return error_wrap(error, "the catalog of %s is damaged (`harrow repair` rebuilds it)",
+    return error_wrap(error, "the catalog of %s is damaged (`harrow repair --salvage` rebuilds it)",
                       repo->path);
 }
 

@@ -214,6 +214,14 @@ enum status index_prune(struct index *index, const struct observer *observer, st
     return status;
 }
 
+enum status index_rebuild(struct index *index, const struct observer *observer, struct error *error)
+{
+    pthread_mutex_lock(&index->mutex);
+    enum status status = rebuild(index, observer, error);
+    pthread_mutex_unlock(&index->mutex);
+    return status;
+}
+
 void index_close(struct index *index)
 {
     if (!index)

@@ -51,6 +51,10 @@ enum status index_flush(struct index *index, container_id end, const struct obse
 /* Drops every hint that `is_alive` rejects, and gives the space back. Reads the whole index. */
 enum status index_prune(struct index *index, const struct observer *observer, struct error *error);
 
+/* Starts again from the pool's tables. */
+enum status index_rebuild(struct index *index, const struct observer *observer,
+                          struct error *error);
+
 /* Drops the batch that is not flushed. Accepts NULL. */
 void index_close(struct index *index);
 DEFINE_AUTO(index, index_close)

@@ -229,6 +229,11 @@ enum status packer_flush(struct packer *packer, struct error *error)
     return STATUS_OK;
 }
 
+uint64_t packer_added_chunks(const struct packer *packer)
+{
+    return packer->added;
+}
+
 uint64_t packer_written_chunks(const struct packer *packer)
 {
     return packer->written;

@@ -39,6 +39,9 @@ enum status packer_close_container(struct packer *packer, struct error *error);
  * placement_sync. */
 enum status packer_flush(struct packer *packer, struct error *error);
 
+/* The ordinal that the next chunk gets. */
+uint64_t packer_added_chunks(const struct packer *packer);
+
 /* How many chunks are in written containers. */
 uint64_t packer_written_chunks(const struct packer *packer);
 

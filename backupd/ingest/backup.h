@@ -14,6 +14,10 @@ struct ingest *ingest_new(struct repo *repo);
 enum status ingest_prune_index(struct ingest *ingest, const struct observer *observer,
                                struct error *error);
 
+/* Makes the index anew from the pool, which also drops the hints to chunks that are gone. */
+enum status ingest_rebuild_index(struct ingest *ingest, const struct observer *observer,
+                                 struct error *error);
+
 /* Brings the index up to date with the pool, rebuilding it if need be. */
 enum status ingest_update_index(struct ingest *ingest, const struct observer *observer,
                                 struct error *error);

@@ -1,0 +1,19 @@
+/* Makes CR and CLS (catalog/demand.h) hold for every container that a new version uses. */
+#pragma once
+
+#include "backupd/ingest/job.h"
+#include "catalog/txn.h"
+
+/* The parity for the backup's own containers, and the least that they may have. STATUS_REFUSED,
+ * saying why, if the disks that are present cannot meet the stream's demand. */
+enum status sharing_own_level(const struct job *job, unsigned *parity, unsigned *least,
+                              struct error *error);
+
+/* Once all chunks are known: stores again, at the higher level, what is used of each container that
+ * falls short and is to be copied. */
+enum status sharing_copy(struct job *job, struct error *error);
+
+/* In the version's transaction, before it is added: gives more parity to each container that still
+ * falls short, and puts the records of those and of the backup's own. */
+enum status sharing_raise(struct job *job, struct txn *txn, const struct stream *stream,
+                          struct error *error);
