@@ -7,10 +7,10 @@
 
 struct job;
 
-/* Checks that the caller may run the operation, and takes a place for it. The caller must outlive
- * the job. */
+/* Checks that the caller may run the named operation, and takes a place for it. The caller must
+ * outlive the job. */
 enum status job_new(struct job **out, struct service *service, const struct caller *caller,
-                    const char *operation, struct error *error);
+                    const char *name, struct error *error);
 
 void job_expect_input(struct job *job, uint64_t expected_size);
 

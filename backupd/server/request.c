@@ -1,7 +1,7 @@
 #include "backupd/server/request.h"
 
+#include "backupd/server/body.h"
 #include "backupd/server/download.h"
-#include "backupd/server/intake.h"
 #include "backupd/server/logbook.h"
 #include "backupd/server/pages.h"
 #include "backupd/server/relay.h"
@@ -26,7 +26,7 @@ struct request {
     struct route route;
     struct download download;
     struct job *job;
-    struct intake *intake;
+    struct body *body;
     bool begun, identified, speaks_messages;
     struct error failure;
     int64_t linger_until; /* not 0 once the request has been interrupted with an answer */
@@ -84,7 +84,7 @@ static enum status begin_upload(struct request *request, struct error *error)
         return error_set(error, STATUS_USAGE, "an upload cannot resume; send all of it again");
     job_expect_input(request->job, announced_size(request));
     job_start(request->job, request->route.arguments);
-    request->intake = intake_new(request->job, INTAKE_BYTES);
+    request->body = body_new(request->job, BODY_BYTES);
     return STATUS_OK;
 }
 
@@ -100,8 +100,8 @@ static enum status begin_job(struct request *request, struct error *error)
     if (route->kind == ROUTE_CALL) {
         request->speaks_messages =
             g_str_has_prefix(header(request, "Content-Type"), WIRE_MEDIA_TYPE);
-        request->intake =
-            intake_new(request->job, request->speaks_messages ? INTAKE_MESSAGES : INTAKE_JSON);
+        request->body =
+            body_new(request->job, request->speaks_messages ? BODY_MESSAGES : BODY_JSON);
     }
     return STATUS_OK;
 }
@@ -144,14 +144,14 @@ static unsigned failure_code(const struct request *request)
 /* Ends the job, and describes the request's failure with whatever the job had to say. */
 static json_t *abandon(struct request *request)
 {
-    json_t *body = json_object();
+    json_t *said = json_object();
     if (request->job && job_is_started(request->job)) {
         job_cancel(request->job, &request->failure);
         job_wait(request->job, -1);
-        json_object_update_new(body, reply_describe(request->job));
+        json_object_update_new(said, reply_describe(request->job));
     }
     job_free(g_steal_pointer(&request->job));
-    return reply_add_failure(body, &request->failure);
+    return reply_add_failure(said, &request->failure);
 }
 
 static struct reply refusal(struct request *request)
@@ -179,10 +179,9 @@ static enum MHD_Result begin(struct request *request, const char *method)
 static void receive(struct request *request, const char *bytes, size_t size)
 {
     struct error error;
-    if (!request->failure.status && !request->intake)
+    if (!request->failure.status && !request->body)
         error_format(&request->failure, STATUS_USAGE, "this route takes no body");
-    if (!request->failure.status &&
-        intake_add(request->intake, (const uint8_t *)bytes, size, &error))
+    if (!request->failure.status && body_add(request->body, (const uint8_t *)bytes, size, &error))
         request->failure = error;
     if (request->failure.status) {
         reply_interrupt(request->connection, failure_code(request), abandon(request));
@@ -240,7 +239,7 @@ static struct reply answer_job(struct request *request)
 static struct reply answer(struct request *request)
 {
     struct error error;
-    if (!request->failure.status && request->intake && intake_finish(request->intake, &error))
+    if (!request->failure.status && request->body && body_finish(request->body, &error))
         request->failure = error;
     if (request->failure.status)
         return refusal(request);
@@ -288,7 +287,7 @@ void request_free(struct request *request)
 {
     if (!request)
         return;
-    intake_free(request->intake);
+    body_free(request->body);
     job_free(request->job);
     set_timeout(request, request->service->settings->idle_timeout);
     json_decref(request->route.arguments);

@@ -119,7 +119,9 @@ static enum status apply(struct route *route, const struct rule *rule, const str
     route->allow[0] = '\0';
     g_strlcpy(route->name, rule->name, sizeof route->name);
     TRY(bind_path(route, match, error));
-    g_auto(GStrv) pairs = g_strsplit(rule->parameters ? query : "", "&", -1);
+    if (!rule->parameters)
+        return STATUS_OK;
+    g_auto(GStrv) pairs = g_strsplit(query, "&", -1);
     for (char **pair = pairs; *pair; pair++)
         if (**pair)
             TRY(bind_parameter(route, rule->parameters, *pair, error));
