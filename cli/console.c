@@ -154,6 +154,11 @@ const struct observer *console_open(bool quiet)
     return &observer;
 }
 
+enum status console_check(struct error *error)
+{
+    return observer_check(&observer, error);
+}
+
 json_t *console_warnings(void)
 {
     return console.warnings;
@@ -169,7 +174,7 @@ static enum status write_parts(int fd, const char *name, struct iovec *parts, si
         if (code)
             return error_system(error, code, "writing to %s", name);
         if (count > 0)
-            TRY(observer_check(&observer, error));
+            TRY(console_check(error));
     }
     return STATUS_OK;
 }
@@ -185,7 +190,7 @@ enum status console_copy(int fd, const char *name, struct source *source, struct
     g_autofree uint8_t *buffer = source->lend ? NULL : g_malloc(MIB);
     file_widen_pipe(fd);
     for (size_t count = 1; count > 0;) {
-        TRY(observer_check(&observer, error));
+        TRY(console_check(error));
         if (source->lend) {
             struct iovec *spans;
             TRY(source->lend(source, &spans, &count, error));

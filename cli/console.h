@@ -10,6 +10,9 @@
  * `quiet` leaves out notes and the progress bar. */
 const struct observer *console_open(bool quiet);
 
+/* STATUS_CANCELLED once such a signal has come. */
+enum status console_check(struct error *error);
+
 /* Every warning so far, as an array of strings. The console keeps the reference. */
 json_t *console_warnings(void);
 

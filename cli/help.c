@@ -38,7 +38,7 @@ const struct help_entry help_environment[] = {
     {"HARROW_PASSWORD", "the password of an encrypted repository"},
     {"HARROW_PASSWORD_FILE", "a file whose first line is that password"},
     {"AWS_ENDPOINT_URL, AWS_REGION, AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY",
-     "where s3:// disks are, and their credentials; docs/s3.md has more variables"},
+     "where s3:// disks are, and their credentials; the manual's s3.md has more variables"},
     {0},
 };
 

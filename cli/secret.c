@@ -5,16 +5,18 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <string.h>
 #include <termios.h>
 #include <unistd.h>
 
 static enum status read_line(char **out, int terminal, struct error *error)
 {
+    /* A blocking read would miss a Ctrl-C that came just before it. */
+    while (poll(&(struct pollfd){.fd = terminal, .events = POLLIN}, 1, 100) <= 0)
+        TRY(console_check(error));
     char line[PASSWORD_MAX + 1];
     ssize_t size = read(terminal, line, sizeof line);
-    if (size < 0 && errno == EINTR)
-        return error_set(error, STATUS_CANCELLED, "interrupted");
     if (size < 0)
         return error_system(error, errno, "reading the password");
     if (size < 2 || line[size - 1] != '\n')

@@ -16,7 +16,7 @@ import pytest
 
 from support import BIN, SOURCE, TIMEOUT, command_names, harrow, random_bytes
 
-PAGES = [SOURCE / "README.md", *sorted((SOURCE / "docs").glob("*.md"))]
+PAGES = sorted([*SOURCE.glob("*.md"), *SOURCE.glob("docs/*.md")])
 PIECE = re.compile(r"<!-- setup:(?P<setup>.*?)-->"
                    r"|(?P<skip><!-- not run:[^>]*-->\s*)?^ *```sh\n(?P<block>.*?)^ *```",
                    re.S | re.M)
