@@ -4,7 +4,7 @@
 #include "cli/secret.h"
 #include "cli/summary.h"
 #include "ops/arguments.h"
-#include "ops/layout.h"
+#include "ops/setup.h"
 
 #include <string.h>
 
@@ -53,7 +53,7 @@ static enum status describe(json_t *result, const char *path, char *password, st
                   error));
     AUTO(catalog) *catalog = repo_catalog(repo);
     value_set_text(result, "repository", repo_path(repo));
-    layout_describe(result, catalog);
+    setup_describe(result, catalog);
     return STATUS_OK;
 }
 
@@ -83,7 +83,7 @@ static enum status run(struct invocation *invocation, struct error *error)
 static void render(GString *out, json_t *result)
 {
     g_string_append_printf(out, "Created %s.\n", render_text(result, "repository").text);
-    summary_layout(out, result);
+    summary_setup(out, result);
     if (render_flag(result, "encrypted"))
         g_string_append(out,
                         "Keep the password elsewhere too: without it nothing can be restored.\n");

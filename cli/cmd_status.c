@@ -93,7 +93,7 @@ static void render(GString *out, json_t *result)
     render_space(out, result);
     g_string_append_c(out, '\n');
     summary_disks(out, json_object_get(result, "disks"));
-    summary_layout(out, result);
+    summary_setup(out, result);
     if (render_count(result, "suspect_containers"))
         g_string_append_printf(
             out, "Damage was met in %s; run `harrow repair`.\n",

@@ -13,19 +13,19 @@ static void append_code(GString *out, uint64_t data, uint64_t parity)
                                100.0 * (double)parity / (double)data);
 }
 
-void summary_layout(GString *out, json_t *layout)
+void summary_setup(GString *out, json_t *setup)
 {
-    uint64_t data = render_count(layout, "data_fragments");
+    uint64_t data = render_count(setup, "data_fragments");
     g_string_append_printf(out, "Pool: %s at ",
-                           render_plural(render_count(layout, "disk_count"), "disk").text);
-    append_code(out, data, render_count(layout, "parity"));
-    if (render_count(layout, "top_parity") > render_count(layout, "parity")) {
+                           render_plural(render_count(setup, "disk_count"), "disk").text);
+    append_code(out, data, render_count(setup, "parity"));
+    if (render_count(setup, "top_parity") > render_count(setup, "parity")) {
         g_string_append(out, ".\nShared data rises to ");
-        append_code(out, data, render_count(layout, "top_parity"));
+        append_code(out, data, render_count(setup, "top_parity"));
     }
     g_string_append_printf(out, ".\nCompression: %s. Encryption: %s.\n",
-                           render_text(layout, "compression").text,
-                           render_flag(layout, "encrypted") ? "on" : "off");
+                           render_text(setup, "compression").text,
+                           render_flag(setup, "encrypted") ? "on" : "off");
 }
 
 void summary_disks(GString *out, json_t *disks)

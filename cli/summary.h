@@ -4,8 +4,8 @@
 #include <glib.h>
 #include <jansson.h>
 
-/* What the pool's code survives and costs, from the fields of layout_describe. */
-void summary_layout(GString *out, json_t *layout);
+/* What the pool's code survives and costs, from the fields of setup_describe. */
+void summary_setup(GString *out, json_t *setup);
 
 /* A table of the array from disks_describe. */
 void summary_disks(GString *out, json_t *disks);

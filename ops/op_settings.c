@@ -1,6 +1,6 @@
 /* Shows a stream's settings. Unlike op_stream, a reader may call it. */
 #include "ops/arguments.h"
-#include "ops/settings.h"
+#include "ops/stream_settings.h"
 
 static enum status run(struct call *call, struct error *error)
 {
@@ -10,7 +10,7 @@ static enum status run(struct call *call, struct error *error)
     AUTO(catalog) *catalog = repo_catalog(call->repo);
     struct stream *stream;
     TRY(arguments_find_stream(&stream, call, catalog, name, error));
-    settings_describe(call->result, catalog, stream);
+    stream_settings_describe(call->result, catalog, stream);
     return STATUS_OK;
 }
 

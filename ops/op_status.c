@@ -3,9 +3,9 @@
 #include "gc/space.h"
 #include "ops/arguments.h"
 #include "ops/disks.h"
-#include "ops/layout.h"
-#include "ops/settings.h"
+#include "ops/setup.h"
 #include "ops/standing.h"
+#include "ops/stream_settings.h"
 
 #include <time.h>
 
@@ -79,7 +79,7 @@ static void describe_stream(struct survey *survey, json_t *object, size_t index)
     survey->versions += stream->versions->len;
     survey->bytes += bytes;
 
-    settings_describe(object, survey->catalog, stream);
+    stream_settings_describe(object, survey->catalog, stream);
     value_set_count(object, "versions", stream->versions->len);
     value_set_count(object, "bytes", bytes);
     value_set_count(object, "manifest_bytes", stream->manifest.size);
@@ -101,7 +101,7 @@ static enum status describe_streams(struct call *call, uint64_t max_age, struct 
                             .catalog = census ? census_catalog(census) : current,
                             .max_age = max_age,
                             .now = time(NULL)};
-    layout_describe(call->result, survey.catalog);
+    setup_describe(call->result, survey.catalog);
     json_t *streams = value_add_array(call->result, "streams");
     value_add_array(call->result, "stale_streams");
     for (size_t i = 0; i < survey.catalog->streams->len; i++)

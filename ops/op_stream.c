@@ -2,7 +2,7 @@
 #include "catalog/demand.h"
 #include "catalog/txn.h"
 #include "ops/arguments.h"
-#include "ops/settings.h"
+#include "ops/stream_settings.h"
 
 static bool is_stricter(struct demand now, struct demand before)
 {
@@ -21,12 +21,12 @@ static enum status run(struct call *call, struct error *error)
     bool created = !catalog_stream(draft, name);
     struct stream *stream = catalog_ensure_stream(draft, name);
     struct demand before = demand_of(&draft->settings, &stream->settings);
-    TRY(settings_read(&stream->settings, call->arguments, error));
+    TRY(stream_settings_read(&stream->settings, call->arguments, error));
     if (arguments_has(call->arguments, "parity") || arguments_has(call->arguments, "reliability"))
         TRY(demand_check(draft, &stream->settings, error));
 
     g_autoptr(json_t) result = json_object();
-    settings_describe(result, draft, stream);
+    stream_settings_describe(result, draft, stream);
     value_set_flag(result, "created", created);
     value_set_flag(result, "needs_repair",
                    stream->versions->len > 0 &&

@@ -1,4 +1,4 @@
-#include "ops/settings.h"
+#include "ops/stream_settings.h"
 
 #include "backupd/rewrite/rewriter.h"
 #include "base/units.h"
@@ -124,7 +124,8 @@ static enum status read_severity(double *severity, json_t *arguments, struct err
     return STATUS_OK;
 }
 
-enum status settings_read(struct stream_settings *settings, json_t *arguments, struct error *error)
+enum status stream_settings_read(struct stream_settings *settings, json_t *arguments,
+                                 struct error *error)
 {
     TRY(read_rewriting(&settings->rewrite, arguments, error));
     TRY(read_demand(settings, arguments, error));
@@ -133,7 +134,8 @@ enum status settings_read(struct stream_settings *settings, json_t *arguments, s
     return keep_read(&settings->keep, arguments, error);
 }
 
-void settings_describe(json_t *object, const struct catalog *catalog, const struct stream *stream)
+void stream_settings_describe(json_t *object, const struct catalog *catalog,
+                              const struct stream *stream)
 {
     const struct stream_settings *settings = &stream->settings;
     struct rewrite_settings rewrite = rewriter_effective_settings(&settings->rewrite);

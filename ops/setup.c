@@ -1,8 +1,8 @@
-#include "ops/layout.h"
+#include "ops/setup.h"
 
 #include "catalog/demand.h"
 
-void layout_describe(json_t *object, const struct catalog *catalog)
+void setup_describe(json_t *object, const struct catalog *catalog)
 {
     const struct repo_settings *settings = &catalog->settings;
     value_set_count(object, "disk_count", catalog->disks->len);

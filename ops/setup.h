@@ -4,4 +4,4 @@
 #include "catalog/value.h"
 
 /* Adds the fields to `object`. */
-void layout_describe(json_t *object, const struct catalog *catalog);
+void setup_describe(json_t *object, const struct catalog *catalog);
