@@ -162,7 +162,20 @@ enum status layout_excuse(struct layout *layout, enum status status)
     return status == STATUS_LOST ? STATUS_OK : status;
 }
 
-enum status layout_confirm(const struct layout *layout, struct error *error)
+/* True if a container that versions used was deleted, compacted or moved. Added parity is no move.
+ */
+static bool has_moved(struct layout *layout, container_id id)
+{
+    const struct container_record *then =
+        &layout_container(layout, layout_find(layout, id))->record;
+    struct container_record now;
+    struct error absent;
+    return repo_container(layout->repo, id, &now, &absent) != STATUS_OK ||
+           now.stamp != then->stamp ||
+           memcmp(now.disks, then->disks, record_fragments(then) * sizeof *now.disks) != 0;
+}
+
+enum status layout_confirm(struct layout *layout, struct error *error)
 {
     if (!layout->met_damage)
         return STATUS_OK;
@@ -170,9 +183,13 @@ enum status layout_confirm(const struct layout *layout, struct error *error)
     AUTO(catalog) *now = repo_catalog(layout->repo);
     if (now->generation == layout->catalog->generation)
         return STATUS_OK;
-    return error_set(error, STATUS_BUSY,
-                     "cannot tell damage from the work of a gc or repair that changed the "
-                     "repository during the report: run it again when that has finished");
+    const GArray *entries = census_entries(layout->census);
+    for (guint i = 0; i < entries->len; i++)
+        if (has_moved(layout, g_array_index(entries, struct census_entry, i).container))
+            return error_set(error, STATUS_BUSY,
+                             "cannot tell damage from the work of a gc or repair that ran beside "
+                             "the report: run it again when that has finished");
+    return STATUS_OK;
 }
 
 void layout_free(struct layout *layout)

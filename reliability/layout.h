@@ -59,7 +59,7 @@ enum status layout_find_disk(unsigned *place, const struct layout *layout, const
 enum status layout_excuse(struct layout *layout, enum status status);
 
 /* STATUS_BUSY if the damage that was met may only be the work of a writer beside us. */
-enum status layout_confirm(const struct layout *layout, struct error *error);
+enum status layout_confirm(struct layout *layout, struct error *error);
 
 /* Accepts NULL. */
 void layout_free(struct layout *layout);

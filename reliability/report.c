@@ -106,9 +106,12 @@ static struct array *coded_array(const struct layout *layout, struct code code)
 static enum status report_mission(json_t *out, const struct survey *survey, struct code code,
                                   const struct simulation_options *options, struct error *error)
 {
-    const struct layout *layout = survey ? survey->layout : NULL;
-    AUTO(array) *coded = layout && code.data == 0 ? NULL : coded_array(layout, code);
-    const struct array *array = layout && !coded ? layout->pool : coded;
+    AUTO(array) *coded = NULL;
+    const struct array *array;
+    if (survey && code.data == 0)
+        array = survey->layout->pool;
+    else
+        array = coded = coded_array(survey ? survey->layout : NULL, code);
     struct simulation_options full = *options;
     full.disk_bytes = MAX(1, array_fullest(array));
     AUTO(simulation) *simulation = NULL;

@@ -52,7 +52,7 @@ static enum status pass_headers(struct walk *walk, uint64_t end, struct error *e
 {
     struct lane_reader *lane = &walk->lanes[LANE_HEADERS];
     while (lane->position < end) {
-        struct walk_chunk chunk;
+        struct walk_chunk chunk = {0};
         TRY(next_chunk(walk, lane, end, &chunk, error));
         sites_add(walk->metadata, chunk.site);
         sites_add_all(walk->metadata, chunk.relays);
@@ -73,7 +73,7 @@ static enum status visit(struct walk *walk, uint64_t end, struct walk_file file,
 {
     struct lane_reader *lane = &walk->lanes[LANE_CONTENT];
     while (lane->position < end) {
-        struct walk_chunk chunk;
+        struct walk_chunk chunk = {0};
         TRY(observer_check(walk->layout->observer, error));
         TRY(next_chunk(walk, lane, end, &chunk, error));
         walk->visitor->chunk(walk->visitor->context, &chunk);
