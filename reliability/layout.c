@@ -1,10 +1,10 @@
 #include "reliability/layout.h"
 
+#include "base/sorted.h"
 #include "catalog/suspects.h"
 #include "pool/fragment.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 
 enum {
     PROBES_PER_SLICE = 256,
@@ -119,20 +119,11 @@ enum status layout_take(struct layout **out, struct repo *repo, const struct obs
     return STATUS_OK;
 }
 
-static int compare_id(const void *key, const void *element)
-{
-    container_id wanted = *(const container_id *)key;
-    container_id id = ((const struct placed *)element)->record.id;
-    return (wanted > id) - (wanted < id);
-}
-
 uint32_t layout_find(struct layout *layout, container_id id)
 {
-    const struct placed *first = layout_container(layout, 0);
-    const struct placed *found =
-        bsearch(&id, first, layout->containers->len, sizeof *first, compare_id);
+    const struct placed *found = sorted_find(layout->containers, id);
     layout->met_damage |= !found;
-    return found ? (uint32_t)(found - first) : LAYOUT_NOWHERE;
+    return found ? (uint32_t)(found - layout_container(layout, 0)) : LAYOUT_NOWHERE;
 }
 
 static bool is_named(const struct pool_member *disk, const char *name)

@@ -12,7 +12,7 @@ struct lane_reader {
 
 struct walk {
     struct layout *layout;
-    struct tables *tables;
+    struct facts *facts;
     const struct stream *stream;
     const struct version *version;
     const struct walk_visitor *visitor;
@@ -36,7 +36,7 @@ static enum status next_chunk(struct walk *walk, struct lane_reader *lane, uint6
     struct chunk_address address = {run->container, run->first++};
     *out = (struct walk_chunk){.relays = lane->relays.sites};
     if (!lane->adrift)
-        TRY(tables_chunk(&out->facts, walk->tables, address, error));
+        TRY(facts_of_chunk(&out->facts, walk->facts, address, error));
     lane->adrift = out->facts.length == 0 || out->facts.length > run->bytes;
     if (lane->adrift)
         out->facts = (struct chunk_facts){
@@ -146,11 +146,11 @@ static enum status follow_recipe(struct walk *walk, struct error *error)
     return status;
 }
 
-enum status walk_version(struct layout *layout, struct tables *tables, struct census_user user,
+enum status walk_version(struct layout *layout, struct facts *facts, struct census_user user,
                          const struct walk_visitor *visitor, struct error *error)
 {
     g_autoptr(GArray) metadata = sites_new();
-    struct walk walk = {layout, tables, user.stream, user.version, visitor, .metadata = metadata};
+    struct walk walk = {layout, facts, user.stream, user.version, visitor, .metadata = metadata};
     enum status status = follow_recipe(&walk, error);
     if (status == STATUS_LOST) {
         sites_add(metadata, (struct site){LAYOUT_NOWHERE, LAYOUT_NOWHERE});

@@ -1,8 +1,8 @@
 /* Goes through a version file by file, and each file chunk by chunk, without reading content. */
 #pragma once
 
+#include "reliability/facts.h"
 #include "reliability/sites.h"
-#include "reliability/tables.h"
 
 struct walk_chunk {
     struct site site;
@@ -27,5 +27,5 @@ struct walk_visitor {
 };
 
 /* Damage is no failure: what it hides is given as lying at LAYOUT_NOWHERE. */
-enum status walk_version(struct layout *layout, struct tables *tables, struct census_user user,
+enum status walk_version(struct layout *layout, struct facts *facts, struct census_user user,
                          const struct walk_visitor *visitor, struct error *error);

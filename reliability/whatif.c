@@ -10,7 +10,7 @@ struct toll {
 
 struct inquiry {
     struct layout *layout;
-    struct tables *tables;
+    struct facts *facts;
     const bool *lost;
     uint64_t names_left;
     struct toll all;
@@ -62,7 +62,7 @@ static enum status report_version(json_t *out, struct inquiry *inquiry, struct c
     inquiry->toll = (struct toll){0};
     inquiry->names = value_add_array(out, "files");
     struct walk_visitor visitor = {check_chunk, check_file, inquiry};
-    TRY(walk_version(inquiry->layout, inquiry->tables, user, &visitor, error));
+    TRY(walk_version(inquiry->layout, inquiry->facts, user, &visitor, error));
     report_toll(out, inquiry->toll);
     inquiry->all.files += inquiry->toll.files;
     inquiry->all.bytes += inquiry->toll.bytes;
@@ -79,8 +79,8 @@ enum status whatif_report(json_t *out, struct layout *layout, const struct disk_
             json_array_append_new(disks, value_text(layout_disk(layout, place)->member.location));
 
     g_autofree bool *lost = array_lost(layout->pool, failed);
-    AUTO(tables) *tables = tables_new(layout);
-    struct inquiry inquiry = {layout, tables, lost, .names_left = most_names};
+    AUTO(facts) *facts = facts_new(layout);
+    struct inquiry inquiry = {layout, facts, lost, .names_left = most_names};
     json_t *versions = value_add_array(out, "lost_versions");
     json_t *losses = value_add_array(out, "losses");
     for (guint i = 0; i < layout->versions->len; i++) {

@@ -12,14 +12,14 @@ struct chunk_facts {
     uint32_t blast_first; /* the number of the first chunk in there */
 };
 
-struct tables;
+struct facts;
 
-struct tables *tables_new(struct layout *layout);
+struct facts *facts_new(struct layout *layout);
 
 /* Of a lost table, only the lengths that deliberate copies tell are known. */
-enum status tables_chunk(struct chunk_facts *out, struct tables *tables, struct chunk_address chunk,
-                         struct error *error);
+enum status facts_of_chunk(struct chunk_facts *out, struct facts *facts, struct chunk_address chunk,
+                           struct error *error);
 
 /* Accepts NULL. */
-void tables_free(struct tables *tables);
-DEFINE_AUTO(tables, tables_free)
+void facts_free(struct facts *facts);
+DEFINE_AUTO(facts, facts_free)

@@ -1,4 +1,4 @@
-#include "reliability/tables.h"
+#include "reliability/facts.h"
 
 #include "base/codec.h"
 
@@ -6,27 +6,27 @@ enum {
     CACHED_CHUNKS_MAX = 1 << 21,
 };
 
-struct tables {
+struct facts {
     struct layout *layout;
     struct chunk_facts **of_place; /* NULL where not loaded */
     size_t cached_chunks;
 };
 
-struct tables *tables_new(struct layout *layout)
+struct facts *facts_new(struct layout *layout)
 {
-    struct tables *tables = g_new(struct tables, 1);
+    struct facts *facts = g_new(struct facts, 1);
     *tables = (struct tables){layout, g_new0(struct chunk_facts *, layout->containers->len), 0};
-    return tables;
+    return facts;
 }
 
-static void drop_all(struct tables *tables)
+static void drop_all(struct facts *facts)
 {
-    for (guint place = 0; place < tables->layout->containers->len; place++)
-        g_free(g_steal_pointer(&tables->of_place[place]));
-    tables->cached_chunks = 0;
+    for (guint place = 0; place < facts->layout->containers->len; place++)
+        g_free(g_steal_pointer(&facts->of_place[place]));
+    facts->cached_chunks = 0;
 }
 
-static struct chunk_facts facts_of(const struct container *table, uint32_t number)
+static struct chunk_facts read_entry(const struct container *table, uint32_t number)
 {
     const struct chunk_entry *chunk = &table->chunks[number];
     if (chunk->state != CHUNK_STORED)
@@ -41,45 +41,45 @@ static struct chunk_facts facts_of(const struct container *table, uint32_t numbe
     };
 }
 
-static enum status load(struct tables *tables, uint32_t place, struct error *error)
+static enum status load(struct facts *facts, uint32_t place, struct error *error)
 {
-    struct layout *layout = tables->layout;
+    struct layout *layout = facts->layout;
     const struct container_record *record = &layout_container(layout, place)->record;
     AUTO(container) *table = NULL;
     struct stripe_health health = {0};
     /* Not through the repository, which would leave a note of any damage. */
     TRY(layout_excuse(layout,
                       stripe_read_table(&table, repo_pool(layout->repo), record, &health, error)));
-    if (tables->cached_chunks + record->chunk_count > CACHED_CHUNKS_MAX)
-        drop_all(tables);
-    tables->cached_chunks += record->chunk_count;
-    tables->of_place[place] = g_new0(struct chunk_facts, record->chunk_count);
+    if (facts->cached_chunks + record->chunk_count > CACHED_CHUNKS_MAX)
+        drop_all(facts);
+    facts->cached_chunks += record->chunk_count;
+    facts->of_place[place] = g_new0(struct chunk_facts, record->chunk_count);
     for (uint32_t i = 0; table && i < MIN(table->chunk_count, record->chunk_count); i++)
-        tables->of_place[place][i] = facts_of(table, i);
+        facts->of_place[place][i] = read_entry(table, i);
     return STATUS_OK;
 }
 
-enum status tables_chunk(struct chunk_facts *out, struct tables *tables, struct chunk_address chunk,
-                         struct error *error)
+enum status facts_of_chunk(struct chunk_facts *out, struct facts *facts, struct chunk_address chunk,
+                           struct error *error)
 {
-    uint32_t place = layout_find(tables->layout, chunk.container);
+    uint32_t place = layout_find(facts->layout, chunk.container);
     *out = (struct chunk_facts){0};
-    if (chunk.number < layout_container(tables->layout, place)->record.chunk_count) {
-        if (!tables->of_place[place])
-            TRY(load(tables, place, error));
+    if (chunk.number < layout_container(facts->layout, place)->record.chunk_count) {
+        if (!facts->of_place[place])
+            TRY(load(facts, place, error));
         *out = tables->of_place[place][chunk.number];
     }
-    const struct copy *copy = out->length == 0 ? copies_find(tables->layout->copies, chunk) : NULL;
+    const struct copy *copy = out->length == 0 ? copies_find(facts->layout->copies, chunk) : NULL;
     if (copy)
         out->length = copy->length;
     return STATUS_OK;
 }
 
-void tables_free(struct tables *tables)
+void facts_free(struct facts *facts)
 {
-    if (!tables)
+    if (!facts)
         return;
-    drop_all(tables);
-    g_free(tables->of_place);
-    g_free(tables);
+    drop_all(facts);
+    g_free(facts->of_place);
+    g_free(facts);
 }
