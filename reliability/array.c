@@ -34,8 +34,9 @@ struct array *array_new(unsigned disks)
 void array_add(struct array *array, const struct disk_mask *disks, int spare, uint32_t bytes)
 {
     struct disk_set set = {.disks = *disks, .spare = spare};
-    gpointer number = GUINT_TO_POINTER(array->sets->len);
+    gpointer number;
     if (!g_hash_table_lookup_extended(array->set_numbers, &set, NULL, &number)) {
+        number = GUINT_TO_POINTER(array->sets->len);
         g_hash_table_insert(array->set_numbers, g_memdup2(&set, sizeof set), number);
         g_array_append_val(array->sets, set);
     }

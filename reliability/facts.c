@@ -15,7 +15,7 @@ struct facts {
 struct facts *facts_new(struct layout *layout)
 {
     struct facts *facts = g_new(struct facts, 1);
-    *tables = (struct tables){layout, g_new0(struct chunk_facts *, layout->containers->len), 0};
+    *facts = (struct facts){layout, g_new0(struct chunk_facts *, layout->containers->len), 0};
     return facts;
 }
 
@@ -67,7 +67,7 @@ enum status facts_of_chunk(struct chunk_facts *out, struct facts *facts, struct 
     if (chunk.number < layout_container(facts->layout, place)->record.chunk_count) {
         if (!facts->of_place[place])
             TRY(load(facts, place, error));
-        *out = tables->of_place[place][chunk.number];
+        *out = facts->of_place[place][chunk.number];
     }
     const struct copy *copy = out->length == 0 ? copies_find(facts->layout->copies, chunk) : NULL;
     if (copy)
