@@ -112,6 +112,12 @@ static enum status open_repo(struct session *session, const char *path, bool wri
     close_repo(session);
     struct repo_options options = options_for(session, write);
     TRY(repo_open(&session->repo, path, &options, observer, error));
+    /* A rebuilt REPO cannot tell that a plain pool was put in the place of an encrypted one. */
+    bool has_password = session->options.password_file || g_getenv("HARROW_PASSWORD") ||
+                        g_getenv("HARROW_PASSWORD_FILE");
+    if (options.take_over && has_password && !pool_key(repo_pool(session->repo)))
+        observer_warn(observer, "a password was given, but this pool is not encrypted; if yours "
+                                "was, these are not its disks");
     if (write)
         session->ingest = ingest_new(session->repo);
     return STATUS_OK;

@@ -112,3 +112,9 @@ def test_swapped_containers_are_noticed(make_repo):
     shutil.move("aside", second)
     assert not repo.run("restore", "db@1", code=4).stdout
     assert "db@2" in (done := repo.run("check", "--read-data", code=4)).err + done.out
+
+
+def test_a_plain_pool_in_the_place_of_an_encrypted_one_is_noticed(make_repo, tmp_path):
+    disk = make_repo(disks=1).disks[0]
+    done = Repo(tmp_path / "rebuilt", env=OLD).run("repair", "--disk", disk)
+    assert "not encrypted" in done.err
