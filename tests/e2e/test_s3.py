@@ -101,10 +101,10 @@ def test_the_whole_cycle_runs_on_a_bucket_alone(make_repo, bucket, relay, tree, 
 
 def test_a_mirror_is_read_locally_and_recovers_from_the_bucket(make_repo, bucket, relay):
     repo = make_repo("--disk", bucket, "--data-fragments=1", "--parity=1", disks=1)
-    for _ in range(2):
-        repo.backup("db", DATA)
+    repo.backup("db", DATA)
+    relay.reset()
     assert repo.restore("db") == DATA
-    assert count(relay, "PUT") > 0 and count(relay, "GET") == 0
+    assert count(relay, "GET") == 0
 
     shutil.rmtree(repo.disks[0])
     shutil.rmtree(repo.path)
@@ -135,9 +135,13 @@ def test_a_second_machine_is_refused_until_it_takes_over(stocked, bucket, relay,
     second.run("backup", "db", input=b"newer", code=1)
 
 
-def test_a_backup_that_is_overtaken_by_a_copy_of_its_repository_fails(stocked, relay, tmp_path):
-    """Both directories carry the same identity, as on a cloned virtual machine."""
-    twin = Repo(shutil.copytree(stocked.path, tmp_path / "twin"))
+def test_a_copy_of_the_repository_may_only_read(stocked, tmp_path):
+    copy = Repo(shutil.copytree(stocked.path, tmp_path / "copy"))
+    assert "--take-over" in copy.run("backup", "db", input=b"new", code=1).err
+    assert copy.restore("db") == DATA
+
+
+def test_a_backup_that_is_overtaken_by_another_machine_fails(stocked, bucket, relay, tmp_path):
     reached, resume = threading.Event(), threading.Event()
 
     def hold(request, forward):
@@ -151,12 +155,27 @@ def test_a_backup_that_is_overtaken_by_a_copy_of_its_repository_fails(stocked, r
         slow.stdin.close()
         assert reached.wait(TIMEOUT)
         relay.rule = None
-        won = twin.run("backup", "db", input=b"the quick one", code=(0, 1)).returncode == 0
+        rival = recover(tmp_path / "rival", bucket)
+        rival.run("backup", "db", input=b"the quick one")
+        rival.run("gc")
         resume.set()
-        assert slow.wait(TIMEOUT) == int(won), slow.stderr.read()
+        assert slow.wait(TIMEOUT) == 1
+        assert b"another machine" in slow.stderr.read()
     assert stocked.versions() == ["db@1", "db@2"]
-    assert stocked.restore("db") == (b"the quick one" if won else b"the slow one")
+    assert stocked.restore("db") == b"the quick one"
     stocked.run("check", "--read-data")
+
+
+def test_of_two_simultaneous_commits_the_later_is_refused(stocked, bucket, relay, tmp_path):
+    def overtake(request, forward):
+        if request.method == "PUT" and "/catalog/root-" in request.target:
+            relay.rule = None
+            recover(tmp_path / "rival", bucket).run("pin", "db@1")
+        return forward(request)
+
+    relay.rule = overtake
+    assert "another machine" in stocked.run("forget", "db@1", code=1).err
+    assert Repo(tmp_path / "rival").restore("db") == DATA
 
 
 def lose_answer(request, forward):
@@ -235,20 +254,17 @@ def test_an_object_that_the_store_says_is_missing_is_lost(stocked, relay):
 
 
 def test_a_store_that_ignores_ranges_is_read_correctly(stocked, relay):
-    def whole(request, forward):
-        answer = forward(request)
-        return answer if answer.status != 206 else Answer(200, bodies[request.target])
-
     bodies = {}
 
-    def remember(request, forward):
-        bodies[request.target] = request.body
+    def send_whole(request, forward):
+        if request.method == "PUT":
+            bodies[request.target] = request.body
+        elif request.method == "GET" and request.target in bodies:
+            return Answer(200, bodies[request.target])
         return forward(request)
 
-    relay.rule = remember
+    relay.rule = send_whole
     stocked.backup("log", DATA[::-1])
-    relay.rule = lambda request, forward: (
-        whole(request, forward) if request.target in bodies else forward(request))
     assert stocked.backup("log", DATA[::-1])["new_bytes"] == 0
     assert stocked.restore("log") == DATA[::-1]
 
@@ -320,7 +336,7 @@ def test_credentials_are_neither_stored_nor_shown(make_repo, bucket, relay, stor
 
 def test_a_wrong_secret_says_what_to_check(stocked):
     done = stocked.run("backup", "db", input=b"x", env={"AWS_SECRET_ACCESS_KEY": "no"}, code=1)
-    assert "SignatureDoesNotMatch" in done.err and "credentials" in done.err
+    assert "403" in done.err and "credentials" in done.err
 
 
 def test_https_needs_a_trusted_certificate(stocked, store, tmp_path):
