@@ -30,7 +30,7 @@ static enum status pack_block(struct recipe_writer *writer, struct error *error)
 {
     struct chunk_entry chunk = {.length = writer->block->len};
     digest_of(writer->block->data, chunk.length, &chunk.fingerprint);
-    TRY(packer_add(writer->packer, &chunk, writer->block->data, NULL, error));
+    TRY(packer_add(writer->packer, &chunk, writer->block->data, error));
     g_byte_array_set_size(writer->block, 0);
     return STATUS_OK;
 }

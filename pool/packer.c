@@ -189,7 +189,7 @@ static struct frame_job *blank_frame(struct packer *packer)
 }
 
 enum status packer_add(struct packer *packer, const struct chunk_entry *chunk, const uint8_t *bytes,
-                       uint64_t *ordinal, struct error *error)
+                       struct error *error)
 {
     g_assert(chunk->state == CHUNK_STORED && chunk->length <= CHUNK_SIZE_MAX);
     if (!packer->filling)
@@ -199,8 +199,6 @@ enum status packer_add(struct packer *packer, const struct chunk_entry *chunk, c
     job->raw_size += chunk->length;
     job->parity = MAX(job->parity, packer->parity);
     g_array_append_val(job->chunks, *chunk);
-    if (ordinal)
-        *ordinal = packer->added;
     packer->added++;
     if (job->raw_size >= FRAME_TARGET || job->chunks->len == FRAME_CHUNKS_MAX)
         return start_frame(packer, error);
@@ -234,12 +232,7 @@ uint64_t packer_added_chunks(const struct packer *packer)
     return packer->added;
 }
 
-uint64_t packer_written_chunks(const struct packer *packer)
-{
-    return packer->written;
-}
-
-struct chunk_address packer_address(const struct packer *packer, uint64_t ordinal, uint32_t *left)
+struct chunk_address packer_address(const struct packer *packer, uint64_t ordinal)
 {
     g_assert(ordinal < packer->written);
     const uint64_t *firsts = (const uint64_t *)packer->firsts->data;
@@ -253,10 +246,7 @@ struct chunk_address packer_address(const struct packer *packer, uint64_t ordina
     }
     const struct container_record *record =
         &g_array_index(packer->records, struct container_record, low);
-    uint32_t number = (uint32_t)(ordinal - firsts[low]);
-    if (left)
-        *left = record->chunk_count - number;
-    return (struct chunk_address){record->id, number};
+    return (struct chunk_address){record->id, (uint32_t)(ordinal - firsts[low])};
 }
 
 const GArray *packer_records(const struct packer *packer)

@@ -22,9 +22,9 @@ struct packer;
 struct packer *packer_new(struct pool *pool, struct placement *placement,
                           const struct packer_options *options);
 
-/* Copies the chunk. `*ordinal` (may be NULL) counts the chunks added before it. */
+/* Copies the chunk. Its ordinal is the number of chunks added before it. */
 enum status packer_add(struct packer *packer, const struct chunk_entry *chunk, const uint8_t *bytes,
-                       uint64_t *ordinal, struct error *error);
+                       struct error *error);
 
 /* Chunks added from now on need this parity. A container gets the most that its chunks need. */
 void packer_set_parity(struct packer *packer, unsigned parity);
@@ -42,12 +42,8 @@ enum status packer_flush(struct packer *packer, struct error *error);
 /* The ordinal that the next chunk gets. */
 uint64_t packer_added_chunks(const struct packer *packer);
 
-/* How many chunks are in written containers. */
-uint64_t packer_written_chunks(const struct packer *packer);
-
-/* For an ordinal below packer_written_chunks. `*left` (may be NULL) counts it and those after it in
- * the same container. */
-struct chunk_address packer_address(const struct packer *packer, uint64_t ordinal, uint32_t *left);
+/* For a chunk whose container is written. */
+struct chunk_address packer_address(const struct packer *packer, uint64_t ordinal);
 
 /* The struct container_record of each written container, in order. */
 const GArray *packer_records(const struct packer *packer);

@@ -91,8 +91,10 @@ disk_number placement_pick(struct placement *placement, const disk_number *taken
     const struct candidate *best = NULL;
     for (size_t i = 0; i < placement->count; i++) {
         const struct candidate *candidate = &placement->candidates[i];
+        /* A disk may have begun to drain since placement_new. */
         if (candidate->usable && !is_among(candidate->number, taken, count) &&
-            (!best || score(candidate, size) > score(best, size)))
+            (!best || score(candidate, size) > score(best, size)) &&
+            pool_takes_data(placement->pool, candidate->number))
             best = candidate;
     }
     if (best)

@@ -272,6 +272,18 @@ struct disk *pool_disk(struct pool *pool, disk_number number)
     return disk;
 }
 
+bool pool_takes_data(struct pool *pool, disk_number number)
+{
+    pthread_mutex_lock(&pool->mutex);
+    bool takes = !pool->has_members;
+    for (guint i = 0; i < pool->members->len; i++) {
+        const struct pool_member *member = &g_array_index(pool->members, struct pool_member, i);
+        takes |= member->number == number && !member->draining;
+    }
+    pthread_mutex_unlock(&pool->mutex);
+    return takes;
+}
+
 unsigned pool_writable_count(struct pool *pool)
 {
     g_autoptr(GArray) states = pool_disks(pool);

@@ -53,6 +53,9 @@ GArray *pool_disks(struct pool *pool);
 /* NULL if that disk is missing or no member. Valid until pool_free. */
 struct disk *pool_disk(struct pool *pool, disk_number number);
 
+/* False for a disk that is draining, or no member. */
+bool pool_takes_data(struct pool *pool, disk_number number);
+
 /* Present members that are not draining. */
 unsigned pool_writable_count(struct pool *pool);
 

@@ -117,7 +117,7 @@ enum status depot_store(struct depot *depot, enum lane lane, const struct chunk_
            packer_added_chunks(depot->packers[lane]);
     *waiting = (struct waiting_chunk){chunk->fingerprint, *key};
     g_hash_table_add(depot->waiting, waiting);
-    return packer_add(depot->packers[lane], chunk, bytes, NULL, error);
+    return packer_add(depot->packers[lane], chunk, bytes, error);
 }
 
 bool depot_find(const struct depot *depot, const struct fingerprint *fingerprint, uint64_t *key)
@@ -161,7 +161,7 @@ struct chunk_address depot_address(const struct depot *depot, uint64_t key)
     if (!(key & PROVISIONAL))
         return (struct chunk_address){key >> 16, key & UINT16_MAX};
     return packer_address(depot->packers[key & IN_HEADERS ? LANE_HEADERS : LANE_CONTENT],
-                          key & ~(PROVISIONAL | IN_HEADERS), NULL);
+                          key & ~(PROVISIONAL | IN_HEADERS));
 }
 
 struct packer *depot_recipe_packer(struct depot *depot)

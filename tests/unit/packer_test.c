@@ -23,7 +23,7 @@ static enum status add_chunks(struct packer *packer, const uint8_t *bytes, size_
 {
     for (size_t i = 0; i < count; i++) {
         struct chunk_entry chunk = bare_pool_chunk(bytes + i * length, length);
-        TRY(packer_add(packer, &chunk, bytes + i * length, NULL, &suite_error));
+        TRY(packer_add(packer, &chunk, bytes + i * length, &suite_error));
     }
     return STATUS_OK;
 }
@@ -48,8 +48,8 @@ static uint32_t assert_round_trip(uint8_t *bytes, size_t count, uint32_t length,
         struct stripe_health health;
         ASSERT_OK(stripe_read(&container, bare->pool, record_at(packer, i), &health, &suite_error));
         AUTO(frame_cursor) *cursor = frame_cursor_new(container);
-        for (uint32_t left = 2; left > 1; ordinal++) {
-            struct chunk_address address = packer_address(packer, ordinal, &left);
+        for (uint32_t left = container->chunk_count; left > 0; left--, ordinal++) {
+            struct chunk_address address = packer_address(packer, ordinal);
             const uint8_t *found;
             ASSERT_OK(frame_cursor_chunk(cursor, address.number, &found, &suite_error));
             ck_assert(address.container == container->id &&
