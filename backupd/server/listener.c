@@ -11,9 +11,6 @@
 #include <string.h>
 #include <unistd.h>
 
-typedef struct addrinfo addrinfo;
-G_DEFINE_AUTOPTR_CLEANUP_FUNC(addrinfo, freeaddrinfo)
-
 static enum status load_pem(char **out, const char *path, struct error *error)
 {
     g_autoptr(GByteArray) bytes = NULL;
@@ -51,7 +48,7 @@ static enum status load_certificate(struct listener *listener, const struct sett
     return STATUS_OK;
 }
 
-static enum status resolve(addrinfo **out, const char *listen, struct error *error)
+static enum status resolve(struct addrinfo **out, const char *listen, struct error *error)
 {
     const char *colon = strrchr(listen, ':');
     bool bracketed = colon && listen[0] == '[' && colon[-1] == ']';
@@ -64,14 +61,14 @@ static enum status resolve(addrinfo **out, const char *listen, struct error *err
     size_t brackets = bracketed ? 2 : 0;
     g_autofree char *host = g_strndup(listen + bracketed, (size_t)(colon - listen) - brackets);
     g_autofree char *service = g_strdup_printf("%u", (unsigned)port);
-    addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
     int code = getaddrinfo(host, service, &hints, out);
     if (code != 0)
         return error_set(error, STATUS_IO, "cannot listen on %s: %s", listen, gai_strerror(code));
     return STATUS_OK;
 }
 
-static bool is_loopback(const addrinfo *address)
+static bool is_loopback(const struct addrinfo *address)
 {
     const void *raw = address->ai_addr;
     if (address->ai_family == AF_INET6)
@@ -80,7 +77,7 @@ static bool is_loopback(const addrinfo *address)
 }
 
 /* Returns 0 or an errno value. */
-static int start_listening(struct listener *listener, const addrinfo *address)
+static int start_listening(struct listener *listener, const struct addrinfo *address)
 {
     listener->fd = socket(address->ai_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
     struct sockaddr_storage bound;
@@ -103,22 +100,27 @@ enum status listener_open(struct listener **out, const struct settings *settings
                           struct error *error)
 {
     AUTO(listener) *listener = g_new0(struct listener, 1);
+    listener->name = settings->listen;
     listener->fd = -1;
     if (settings->tls_cert || settings->tls_key)
         TRY(load_certificate(listener, settings, error));
-    g_autoptr(addrinfo) address = NULL;
-    TRY(resolve(&address, settings->listen, error));
-    if (!is_loopback(address) && !listener->key && !settings->insecure_http)
+    TRY(resolve(&listener->address, settings->listen, error));
+    if (!is_loopback(listener->address) && !listener->key && !settings->insecure_http)
         return error_set(error, STATUS_USAGE,
                          "on %s, tokens and backups would cross the network in the clear; give "
                          "--tls-cert and --tls-key, or accept that with --insecure-http",
                          settings->listen);
-    int code = start_listening(listener, address);
+    *out = g_steal_pointer(&listener);
+    return STATUS_OK;
+}
+
+enum status listener_start(struct listener *listener, struct error *error)
+{
+    int code = start_listening(listener, listener->address);
     if (code != 0)
         return error_set(error, STATUS_IO,
                          "cannot listen on %s: %s; choose another address with --listen",
-                         settings->listen, g_strerror(code));
-    *out = g_steal_pointer(&listener);
+                         listener->name, g_strerror(code));
     return STATUS_OK;
 }
 
@@ -128,6 +130,8 @@ void listener_free(struct listener *listener)
         return;
     if (listener->fd >= 0)
         close(listener->fd);
+    if (listener->address)
+        freeaddrinfo(listener->address);
     g_free(listener->url);
     g_free(listener->certificate);
     g_free(listener->key);

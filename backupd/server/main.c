@@ -51,6 +51,7 @@ static enum status serve(const struct settings *settings, struct error *error)
     AUTO(http) *http = NULL;
     TRY(listener_open(&listener, settings, error));
     TRY(service_open(&service, settings, stop_is_pending, error));
+    TRY(listener_start(listener, error));
     TRY(schedule_start(&schedule, service, error));
     TRY(http_start(&http, service, schedule, listener, error));
     logbook_write("backupd " HARROW_VERSION " serves %s, listening on %s", repo_path(service->repo),

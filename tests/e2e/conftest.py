@@ -6,6 +6,8 @@ import pytest
 
 from support import Repo, Tree
 
+pytest_plugins = ["serving"]
+
 
 @pytest.fixture(autouse=True)
 def clean_environment(monkeypatch, tmp_path):
