@@ -4,7 +4,9 @@
 #include "pool/disk_s3.h"
 
 /* Most objects that are loaded whole are smaller, and then cost one request. */
-enum { FIRST_READ_SIZE = 256 << 10 };
+enum {
+    FIRST_READ_SIZE = 256 << 10
+};
 
 bool disk_location_is_remote(const char *location)
 {

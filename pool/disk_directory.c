@@ -14,7 +14,9 @@
 #include <unistd.h>
 
 /* Nothing of ours lies deeper, so a listing of a stranger's directory ends soon. */
-enum { DEPTH_MAX = 4 };
+enum {
+    DEPTH_MAX = 4
+};
 
 /* Everything goes through `fd`, so that nothing lands in the mount point of an unmounted disk. */
 struct directory {
@@ -99,7 +101,8 @@ static enum status directory_put(struct disk *disk, const char *name, const stru
                                  size_t part_count, enum disk_put_mode mode, struct error *error)
 {
     struct directory *self = directory_of(disk);
-    g_autofree char *temporary = g_strdup_printf("%s.%x%s", name, self->temporaries++, self->suffix);
+    g_autofree char *temporary =
+        g_strdup_printf("%s.%x%s", name, self->temporaries++, self->suffix);
     int code = write_durably(self, temporary, parts, part_count);
     if (code == 0)
         code = publish(self->fd, temporary, name, mode);

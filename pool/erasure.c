@@ -7,7 +7,9 @@ void erasure_solve(unsigned data, size_t size, const unsigned *given, uint8_t **
 {
     if (wanted_count == 0)
         return;
-    enum { CELLS = FRAGMENTS_MAX * FRAGMENTS_MAX };
+    enum {
+        CELLS = FRAGMENTS_MAX * FRAGMENTS_MAX
+    };
     uint8_t code[CELLS], chosen[CELLS], inverse[CELLS], rows[CELLS] = {0};
     gf_gen_cauchy1_matrix(code, FRAGMENTS_MAX, (int)data);
     for (unsigned i = 0; i < data; i++)

@@ -9,7 +9,7 @@ typedef uint32_t fragment_set;
 struct stripe_health {
     fragment_set absent; /* their disk is missing */
     fragment_set bad;    /* on a present disk, but missing, short, unreadable or corrupt */
-    fragment_set seen; /* of the right size, as far as stripe_read_table looked */
+    fragment_set seen;   /* of the right size, as far as stripe_read_table looked */
     uint64_t bytes_read;
     struct error cause; /* of one of them, if there is any */
 };

@@ -101,8 +101,10 @@ static enum status explain_shortage(struct pool *pool, struct placement *placeme
     if (placement_failure(placement, error))
         return error_failure(error->status);
     g_autofree char *missing = pool_describe_missing(pool);
-    return error_set(error, STATUS_REFUSED, "%u+%u fragments need %u disks, but only %u can be "
-                     "written%s%s", data, parity, data + parity, placement_disk_count(placement),
+    return error_set(error, STATUS_REFUSED,
+                     "%u+%u fragments need %u disks, but only %u can be "
+                     "written%s%s",
+                     data, parity, data + parity, placement_disk_count(placement),
                      missing ? "; missing: " : "", missing ? missing : "");
 }
 
