@@ -1,9 +1,9 @@
 #include "restore/members.h"
 
 #include "base/charset.h"
+#include "base/libarchive.h"
 #include "restore/tape.h"
 
-#include <archive.h>
 #include <archive_entry.h>
 #include <inttypes.h>
 
@@ -25,6 +25,7 @@ struct members {
     struct archive *archive;
     uint64_t start;    /* where `archive` began to read */
     uint64_t position; /* of the next byte for it */
+    bool primed;
 
     struct member member;
     uint64_t count;
@@ -41,6 +42,13 @@ static la_ssize_t feed_archive(struct archive *archive, void *context, const voi
 {
     (void)archive;
     struct members *self = context;
+    /* libarchive takes for a tar only what begins with a header or with a zero block. */
+    if (!self->primed) {
+        static const uint8_t primer[BLOCK_SIZE];
+        self->primed = true;
+        *out = primer;
+        return sizeof primer;
+    }
     while (self->position >= self->piece_end) {
         size_t size;
         struct error error;
@@ -69,17 +77,12 @@ static la_int64_t skip_content(struct archive *archive, void *context, la_int64_
     return (la_int64_t)skipped;
 }
 
-static const char *problem_of(struct archive *archive)
-{
-    return archive_error_string(archive) ? archive_error_string(archive) : "unknown error";
-}
-
 static enum status archive_failure(const struct members *self, struct error *error)
 {
     if (self->failure.status != STATUS_OK)
         return error_copy(error, &self->failure);
     return error_set(error, STATUS_BAD_INPUT, "reading the tar in %s@%" PRIu64 ": %s",
-                     self->stream->name, self->version->number, problem_of(self->archive));
+                     self->stream->name, self->version->number, libarchive_problem(self->archive));
 }
 
 static enum status open_archive(struct members *self, uint64_t start, struct error *error)
@@ -87,7 +90,8 @@ static enum status open_archive(struct members *self, uint64_t start, struct err
     archive_read_free(self->archive);
     self->archive = archive_read_new();
     self->start = self->position = start;
-    if (archive_read_set_format(self->archive, ARCHIVE_FORMAT_TAR) != ARCHIVE_OK ||
+    self->primed = false;
+    if (archive_read_support_format_tar(self->archive) != ARCHIVE_OK ||
         archive_read_set_options(self->archive, "tar:read_concatenated_archives") != ARCHIVE_OK ||
         archive_read_open2(self->archive, self, NULL, feed_archive, skip_content, NULL) !=
             ARCHIVE_OK)
@@ -122,7 +126,7 @@ enum status members_open(struct members **out, struct repo *repo, const struct s
 
 static uint64_t bytes_consumed(const struct members *self)
 {
-    return self->start + (uint64_t)archive_filter_bytes(self->archive, 0);
+    return self->start + (uint64_t)archive_filter_bytes(self->archive, 0) - BLOCK_SIZE;
 }
 
 /* libarchive gives up for good on some headers, such as a pax header above 1 MiB. The members after
@@ -227,7 +231,7 @@ enum status members_next(struct members *members, const struct member **out, str
         if (result == ARCHIVE_RETRY && members->count == 0 && !gave_up)
             return refuse_as_no_tar(members->stream, members->version, error);
         if (!members->ended)
-            note_trouble(members, problem_of(members->archive));
+            note_trouble(members, libarchive_problem(members->archive));
         if (result == ARCHIVE_FATAL) {
             gave_up = true;
             TRY(start_afresh(members, error));

@@ -1,9 +1,8 @@
 #include "restore/tape.h"
 
+#include "base/libarchive.h"
 #include "catalog/recipe.h"
 #include "restore/reader.h"
-
-#include <archive.h>
 
 enum {
     PIECE_SIZE = 256 << 10,
@@ -47,10 +46,9 @@ static enum status filter_failure(const struct tape *self, struct error *error)
 {
     if (self->failure.status != STATUS_OK)
         return error_copy(error, &self->failure);
-    const char *problem = archive_error_string(self->filter);
     return error_set(error, STATUS_BAD_INPUT,
                      "decompressing the version: %s; `harrow restore` gives its bytes as they came",
-                     problem ? problem : "unknown error");
+                     libarchive_problem(self->filter));
 }
 
 static enum status open_filter(struct tape *self, uint64_t input, struct error *error)

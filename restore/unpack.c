@@ -2,10 +2,10 @@
 
 #include "base/charset.h"
 #include "base/cipher.h"
+#include "base/libarchive.h"
 #include "restore/parcel.h"
 #include "restore/selection.h"
 
-#include <archive.h>
 #include <archive_entry.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -84,7 +84,7 @@ static void skip_member(struct unpacker *self, const char *reason)
 
 static char *problem_of(struct archive *disk)
 {
-    const char *what = archive_error_string(disk) ? archive_error_string(disk) : "failed";
+    const char *what = libarchive_problem(disk);
     int code = archive_errno(disk);
     return code > 0 ? g_strdup_printf("%s: %s", what, g_strerror(code)) : g_strdup(what);
 }

@@ -4,8 +4,8 @@
 #include "base/charset.h"
 #include "base/file.h"
 #include "base/generator.h"
+#include "base/libarchive.h"
 
-#include <archive.h>
 #include <archive_entry.h>
 #include <errno.h>
 #include <limits.h>
@@ -57,7 +57,7 @@ static const char *problem_of(struct archive *archive)
 {
     if (archive_errno(archive) > 0)
         return g_strerror(archive_errno(archive));
-    return archive_error_string(archive) ? archive_error_string(archive) : "unknown error";
+    return libarchive_problem(archive);
 }
 
 static enum status writer_failure(struct archive *writer, struct error *error)
