@@ -78,7 +78,7 @@ static void remember(struct history *history, const struct backup_result *result
 {
     const struct version *version = &result->version;
     history->bytes = version->bytes;
-    history->new_bytes = version->new_bytes;
+    history->new_bytes = version->new_bytes - result->new_header_bytes;
     history->rewritten_bytes = version->rewritten_bytes;
     history->quiet_backups =
         version->new_bytes == result->new_header_bytes ? history->quiet_backups + 1 : 0;

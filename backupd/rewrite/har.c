@@ -1,23 +1,30 @@
 /* History-aware rewriting (Fu et al., ATC 2014, section 5.2). A container that one backup used
  * sparsely will be sparse for the next, which therefore stores its chunks again. */
 #include "backupd/rewrite/policy.h"
+#include "backupd/rewrite/topup.h"
 
 enum {
     /* Fewer small containers than this cost a restore too little to be worth merging. */
     MERGE_LEAST = 8,
 };
 
+/* A container filled to less than this many times the threshold will soon be sparse. */
+static const double NEARLY = 1.3;
+
 struct har {
     struct policy policy;
-    GHashTable *sparse; /* a set of container_id */
-    uint64_t limit;     /* in millionths */
+    GHashTable *sparse;  /* a set of container_id */
+    struct topup *topup; /* may be NULL */
+    uint64_t limit;      /* in millionths */
     uint64_t last_bytes, rewritten;
 };
 
+/* A container as the last backup used it. */
 struct candidate {
-    container_id container;
-    uint64_t used_bytes;
-    double fill; /* what its used chunks take, as stored, of a full container */
+    const struct container_record *record;
+    uint32_t used_bytes;
+    double utilization;
+    double fill; /* what its used chunks take of a full container */
 };
 
 static int emptiest_first(const void *left, const void *right)
@@ -25,50 +32,95 @@ static int emptiest_first(const void *left, const void *right)
     const struct candidate *a = left, *b = right;
     if (a->fill != b->fill)
         return a->fill < b->fill ? -1 : 1;
-    return a->container < b->container ? -1 : a->container > b->container;
+    return a->record->id < b->record->id ? -1 : a->record->id > b->record->id;
 }
 
-/* Every night leaves a part-filled container, and each costs a read however well it is used. They
- * are merged only when none outweighs the rest together, so that a merge at least doubles the
- * container that a chunk lies in, and no chunk is rewritten night after night. */
-static guint count_worth_merging(GArray *small)
+static GArray *list_candidates(const struct history *history, const GArray *records)
 {
-    g_array_sort(small, emptiest_first);
-    guint count = 0;
-    double smaller = 0;
-    for (guint i = 0; i < small->len; i++) {
-        double fill = g_array_index(small, struct candidate, i).fill;
-        if (fill <= smaller)
-            count = i + 1;
-        smaller += fill;
-    }
-    return count >= MERGE_LEAST ? count : 0;
-}
-
-static GArray *find_candidates(double threshold, const struct history *history,
-                               const GArray *records)
-{
-    GArray *sparse = g_array_new(false, false, sizeof(struct candidate));
-    g_autoptr(GArray) small = g_array_new(false, false, sizeof(struct candidate));
+    GArray *candidates = g_array_new(false, false, sizeof(struct candidate));
     for (guint i = 0; i < records->len; i++) {
-        const struct container_use *use = &g_array_index(history->uses, struct container_use, i);
         const struct container_record *record = &g_array_index(records, struct container_record, i);
+        uint32_t used = g_array_index(history->uses, struct container_use, i).used_bytes;
         if (record->id == 0 || record->raw_size == 0)
             continue;
-        double utilization = (double)use->used_bytes / record->raw_size;
-        struct candidate candidate = {record->id, use->used_bytes,
-                                      utilization * record->size / CONTAINER_SIZE_MAX};
-        /* A container whose table is full can take no more, whatever its size. */
-        bool has_room = record->chunk_count < CONTAINER_CHUNKS_MAX / 2;
-        if (utilization < threshold)
-            g_array_append_val(sparse, candidate);
-        else if (has_room && candidate.fill < MIN(threshold, 0.5))
-            g_array_append_val(small, candidate);
+        double utilization = (double)used / record->raw_size;
+        double size = MAX((double)record->size / CONTAINER_SIZE_MAX,
+                          (double)record->chunk_count / CONTAINER_CHUNKS_MAX);
+        struct candidate candidate = {record, used, utilization, utilization * size};
+        g_array_append_val(candidates, candidate);
     }
-    if (history->quiet_backups == 0)
-        g_array_append_vals(sparse, small->data, count_worth_merging(small));
-    g_array_sort(sparse, emptiest_first);
-    return sparse;
+    g_array_sort(candidates, emptiest_first);
+    return candidates;
+}
+
+/* Nights with little change leave small containers, and each costs a read however well it is used.
+ * They are merged only when none outweighs the rest together, so that a merge at least doubles the
+ * container that a chunk lies in, and no chunk is rewritten night after night. Returns the fill up
+ * to which they are merged. */
+static double merged_fill(const GArray *candidates, double threshold)
+{
+    double merged = 0, smaller = 0;
+    unsigned count = 0;
+    for (guint i = 0; i < candidates->len; i++) {
+        const struct candidate *candidate = &g_array_index(candidates, struct candidate, i);
+        if (candidate->utilization < threshold || candidate->fill >= MIN(threshold, 0.5))
+            continue;
+        if (++count >= MERGE_LEAST && candidate->fill <= smaller)
+            merged = candidate->fill;
+        smaller += candidate->fill;
+    }
+    return merged;
+}
+
+/* How much content fills a container, going by how well the stream's has compressed. */
+static uint64_t content_capacity(const GArray *candidates)
+{
+    double raw = 1, stored = 1;
+    for (guint i = 0; i < candidates->len; i++) {
+        const struct container_record *record =
+            g_array_index(candidates, struct candidate, i).record;
+        if (record->kind == CONTAINER_CONTENT) {
+            raw += record->raw_size;
+            stored += record->size;
+        }
+    }
+    return (uint64_t)(CONTAINER_SIZE_MAX * raw / stored);
+}
+
+/* One that is fully used stays where it is, unless it is a mere crumb beside a night's new data. */
+static bool is_donor(const struct candidate *candidate, double threshold,
+                     const struct history *history)
+{
+    return candidate->fill < NEARLY * threshold &&
+           (candidate->utilization < 1 || candidate->used_bytes < history->new_bytes / 8);
+}
+
+/* Condemns the sparse containers, the emptiest first, as far as the limit goes. */
+static void choose(struct har *har, double threshold, const struct history *history,
+                   const GArray *candidates)
+{
+    struct topup_forecast forecast = {
+        .input = history->bytes,
+        .fresh = history->new_bytes,
+        .room = policy_share(history->bytes, har->limit),
+        .capacity = content_capacity(candidates),
+    };
+    g_autoptr(GArray) donors = g_array_new(false, false, sizeof(struct container_use));
+    double merged = history->quiet_backups == 0 ? merged_fill(candidates, threshold) : 0;
+    for (guint i = 0; i < candidates->len; i++) {
+        const struct candidate *candidate = &g_array_index(candidates, struct candidate, i);
+        struct container_use use = {candidate->record->id, candidate->used_bytes};
+        bool content = candidate->record->kind == CONTAINER_CONTENT;
+        bool sparse = candidate->utilization < threshold || candidate->fill <= merged;
+        if (sparse && use.used_bytes <= forecast.room) {
+            g_hash_table_add(har->sparse, g_memdup2(&use.container, sizeof use.container));
+            forecast.room -= use.used_bytes;
+            forecast.due += content ? use.used_bytes : 0;
+        } else if (content && is_donor(candidate, threshold, history)) {
+            g_array_append_val(donors, use);
+        }
+    }
+    har->topup = topup_new(&forecast, donors);
 }
 
 static bool condemns(const struct policy *policy, container_id container)
@@ -81,8 +133,13 @@ static bool rewrites(struct policy *policy, const struct rewrite_chunk *chunk,
                      const struct window *window)
 {
     struct har *har = (struct har *)policy;
-    uint64_t allowed = policy_share(MAX(har->last_bytes, window->entered), har->limit);
-    if (!condemns(policy, chunk->address.container) || har->rewritten + chunk->length > allowed)
+    bool due = condemns(policy, chunk->address.container);
+    if (!due && !(har->topup && topup_takes(har->topup, chunk, window)))
+        return false;
+    if (due && har->topup && chunk->lane == LANE_CONTENT)
+        topup_note_due(har->topup, chunk->length);
+    if (har->rewritten + chunk->length >
+        policy_share(MAX(har->last_bytes, window->entered), har->limit))
         return false;
     har->rewritten += chunk->length;
     return true;
@@ -90,8 +147,10 @@ static bool rewrites(struct policy *policy, const struct rewrite_chunk *chunk,
 
 static void release(struct policy *policy)
 {
-    g_hash_table_unref(((struct har *)policy)->sparse);
-    g_free(policy);
+    struct har *har = (struct har *)policy;
+    g_hash_table_unref(har->sparse);
+    topup_free(har->topup);
+    g_free(har);
 }
 
 struct policy *har_new(const struct rewrite_settings *settings, const struct history *history,
@@ -104,15 +163,7 @@ struct policy *har_new(const struct rewrite_settings *settings, const struct his
         .limit = settings->har_limit,
         .last_bytes = history->bytes,
     };
-    g_autoptr(GArray) candidates =
-        find_candidates((double)settings->utilization / 100, history, records);
-    uint64_t room = policy_share(history->bytes, har->limit);
-    for (guint i = 0; i < candidates->len; i++) {
-        const struct candidate *candidate = &g_array_index(candidates, struct candidate, i);
-        if (candidate->used_bytes > room)
-            continue;
-        room -= candidate->used_bytes;
-        g_hash_table_add(har->sparse, g_memdup2(&candidate->container, sizeof(container_id)));
-    }
+    g_autoptr(GArray) candidates = list_candidates(history, records);
+    choose(har, (double)settings->utilization / 100, history, candidates);
     return &har->policy;
 }

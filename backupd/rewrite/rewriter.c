@@ -23,7 +23,7 @@ struct rewrite_settings rewriter_effective_settings(const struct rewrite_setting
     bool hybrid = settings->policy & REWRITE_HAR;
     return (struct rewrite_settings){
         .policy = settings->policy,
-        .utilization = or_default(settings->utilization, 50),
+        .utilization = or_default(settings->utilization, 53),
         .har_limit = or_default(settings->har_limit, 50000),
         .cbr_limit = or_default(settings->cbr_limit, hybrid ? 5000 : 50000),
         .window = or_default(settings->window, 20 * MIB),
@@ -75,15 +75,27 @@ void rewriter_enter(struct rewriter *rewriter, const struct rewrite_chunk *chunk
         window_add_demand(&rewriter->window, chunk->address.container, chunk->length);
 }
 
+static bool judge(struct rewriter *rewriter, const struct rewrite_chunk *chunk)
+{
+    struct policy *first = rewriter->by_history, *second = rewriter->by_window;
+    if (first && first->rewrites(first, chunk, &rewriter->window))
+        return true;
+    return is_for_window(rewriter, chunk) && !rewriter->settled &&
+           second->rewrites(second, chunk, &rewriter->window);
+}
+
 bool rewriter_leave(struct rewriter *rewriter, const struct rewrite_chunk *chunk, bool stored)
 {
-    bool in_window = is_for_window(rewriter, chunk);
-    struct policy *judge = in_window ? rewriter->by_window : rewriter->by_history;
-    bool exempt = stored || chunk->address.container == 0 || (in_window && rewriter->settled);
-    bool rewrite = judge && !exempt && judge->rewrites(judge, chunk, &rewriter->window);
-    if (in_window)
-        window_remove_demand(&rewriter->window, chunk->address.container, chunk->length);
-    rewriter->window.left += chunk->length;
+    struct window *window = &rewriter->window;
+    bool duplicate = chunk->address.container != 0;
+    bool rewrite = duplicate && !stored && judge(rewriter, chunk);
+    if (is_for_window(rewriter, chunk))
+        window_remove_demand(window, chunk->address.container, chunk->length);
+    window->left += chunk->length;
+    if (chunk->lane == LANE_CONTENT) {
+        window->new_content += duplicate || stored ? 0 : chunk->length;
+        window->rewritten_content += rewrite ? chunk->length : 0;
+    }
     return rewrite;
 }
 

@@ -11,7 +11,9 @@ struct window_demand {
 
 struct window {
     uint64_t entered, left; /* bytes of input so far */
-    GHashTable *demands;    /* a set of struct window_demand, none of them 0 bytes */
+    /* Of what has left, the bytes of LANE_CONTENT that are stored. */
+    uint64_t new_content, rewritten_content;
+    GHashTable *demands; /* a set of struct window_demand, none of them 0 bytes */
 };
 
 void window_init(struct window *window);

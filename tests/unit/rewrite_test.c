@@ -164,6 +164,36 @@ START_TEST(har_does_not_merge_again_what_outweighs_the_rest)
 }
 END_TEST
 
+/* The last backup brought two new chunks, and left A, B and C at three quarters. */
+static struct rewriter *topping_up(uint64_t utilization, uint64_t new_chunks)
+{
+    struct past past = past_of("3334444444");
+    past.history.new_bytes = new_chunks * CHUNK;
+    struct rewrite_settings settings = settings_of(REWRITE_HAR);
+    settings.utilization = utilization;
+    return rewriter_after(past, settings);
+}
+
+#define UNCHANGED "DDDDEEEEFFFFGGGGHHHHIIIIJJJJ"
+
+START_TEST(har_tops_up_its_last_container_from_those_that_are_nearly_sparse)
+{
+    assert_rewrites(topping_up(70, 2), "." UNCHANGED "BBBCCC."
+                                       "aAA");
+    assert_rewrites(topping_up(70, 2), "." UNCHANGED "BBBCCC"
+                                       "aaA");
+    assert_rewrites(topping_up(50, 2), "." UNCHANGED "BBBCCC"
+                                       "AAA");
+}
+END_TEST
+
+START_TEST(har_tops_nothing_up_unless_both_nights_bring_new_content)
+{
+    assert_rewrites(topping_up(70, 2), UNCHANGED "BBBCCCAAA");
+    assert_rewrites(topping_up(70, 0), "." UNCHANGED "BBBCCCAAA");
+}
+END_TEST
+
 START_TEST(cbr_rewrites_a_chunk_whose_container_the_window_hardly_wants)
 {
     assert_rewrites(windowed(REWRITE_CBR, 4, 0, past_of("")), "AAAAbCC.d...");
@@ -265,6 +295,8 @@ SUITE("rewrite", none_rewrites_nothing,
       a_chunk_is_rewritten_once_in_a_backup,
       har_merges_fully_used_small_containers_only_when_there_are_many,
       har_does_not_merge_again_what_outweighs_the_rest,
+      har_tops_up_its_last_container_from_those_that_are_nearly_sparse,
+      har_tops_nothing_up_unless_both_nights_bring_new_content,
       cbr_rewrites_a_chunk_whose_container_the_window_hardly_wants,
       cbr_takes_an_out_of_order_container_for_sparse, cbr_keeps_its_limit,
       cbr_spends_its_limit_on_the_worst_chunks_seen,

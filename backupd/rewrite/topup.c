@@ -1,0 +1,69 @@
+#include "backupd/rewrite/topup.h"
+
+enum {
+    DONORS_MOST = 16,
+    /* It may rewrite this many times the new content, which bounds what it costs in space. */
+    GAP_PER_FRESH = 2,
+};
+
+/* Shares of a container. The first is left empty, since running over would open another; the second
+ * allows for error in the forecast, and shrinks as the backup goes on. */
+static const double MARGIN = 0.02, DOUBT = 0.2;
+
+struct topup {
+    struct topup_forecast forecast; /* `due` counts down */
+    uint64_t target;                /* a whole number of containers */
+    unsigned donor_count;
+    struct container_use donors[DONORS_MOST]; /* `used_bytes` counts down */
+};
+
+struct topup *topup_new(const struct topup_forecast *forecast, const GArray *donors)
+{
+    uint64_t expected = forecast->fresh + forecast->due;
+    uint64_t gap = forecast->capacity - expected % forecast->capacity;
+    if (gap > forecast->room || gap > GAP_PER_FRESH * forecast->fresh)
+        return NULL;
+    struct topup topup = {.forecast = *forecast, .target = expected + gap};
+    uint64_t offered = 0, wanted = gap + (uint64_t)(DOUBT * (double)forecast->capacity);
+    for (guint i = 0; i < MIN(donors->len, DONORS_MOST) && offered < wanted; i++) {
+        topup.donors[topup.donor_count++] = g_array_index(donors, struct container_use, i);
+        offered += topup.donors[i].used_bytes;
+    }
+    return offered >= gap ? g_memdup2(&topup, sizeof topup) : NULL;
+}
+
+void topup_note_due(struct topup *topup, uint32_t bytes)
+{
+    topup->forecast.due -= MIN(bytes, topup->forecast.due);
+}
+
+/* What the backup will have stored in the end, by the forecast, if no donor gives any more. */
+static double projection(const struct topup_forecast *forecast, const struct window *window)
+{
+    double to_come = 1 - MIN(1, (double)window->left / (double)forecast->input);
+    return (double)(window->new_content + window->rewritten_content + forecast->due) +
+           to_come * (double)forecast->fresh +
+           (MARGIN + to_come * DOUBT) * (double)forecast->capacity;
+}
+
+/* Room is kept for the better donors, so that they are emptied and only the last gives a part. */
+bool topup_takes(struct topup *topup, const struct rewrite_chunk *chunk,
+                 const struct window *window)
+{
+    uint64_t reserved = chunk->length;
+    for (unsigned i = 0; i < topup->donor_count; i++) {
+        struct container_use *donor = &topup->donors[i];
+        if (donor->container == chunk->address.container) {
+            donor->used_bytes -= MIN(chunk->length, donor->used_bytes);
+            return window->new_content > 0 &&
+                   projection(&topup->forecast, window) + (double)reserved <= (double)topup->target;
+        }
+        reserved += donor->used_bytes;
+    }
+    return false;
+}
+
+void topup_free(struct topup *topup)
+{
+    g_free(topup);
+}
