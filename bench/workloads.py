@@ -74,3 +74,83 @@ class Scattered:
 
     def write(self, path: Path) -> None:
         write_tar(path, self.files, self._changed)
+
+
+class SourceTree:
+    """A tree of small files whose edits gather in the few directories being worked on.
+
+    Each night the work moves on in one of four places. In each, a third of the files have a few
+    lines inserted or deleted, and one file is added and one removed.
+    """
+
+    _DIRECTORIES = 120
+
+    def __init__(self, seed: int = 1, files: int = 4800) -> None:
+        self._random = random.Random(seed)
+        self._night = 0
+        self._created = 0
+        self._files: dict[str, bytearray] = {}
+        self._changed: dict[str, int] = {}
+        for number in range(files):
+            self._create(number % self._DIRECTORIES)
+        self._busy = self._random.sample(range(self._DIRECTORIES), 4)
+
+    def _create(self, directory: int) -> None:
+        name = f"src/{directory:03}/{self._created:06}.c"
+        size = 1 + int(self._random.expovariate(1 / (20 * KIB)))
+        self._files[name] = bytearray(self._random.randbytes(size))
+        self._changed[name] = self._night
+        self._created += 1
+
+    def _edit(self, name: str) -> None:
+        data = self._files[name]
+        for _ in range(self._random.randint(1, 4)):
+            at = self._random.randint(0, len(data))
+            data[at:at + self._random.randint(0, 400)] = self._random.randbytes(
+                self._random.randint(1, 400))
+        self._changed[name] = self._night
+
+    def advance(self) -> None:
+        self._night += 1
+        self._busy[self._night % len(self._busy)] = self._random.randrange(self._DIRECTORIES)
+        for directory in self._busy:
+            self._create(directory)
+            names = [name for name in self._files if name.startswith(f"src/{directory:03}/")]
+            gone, *edited = self._random.sample(names, 1 + len(names) // 3)
+            del self._files[gone], self._changed[gone]
+            for name in edited:
+                self._edit(name)
+
+    def write(self, path: Path) -> None:
+        write_tar(path, self._files, self._changed)
+
+
+class DiskImage:
+    """A disk image in which 15% of the extents are copies of others, wherever those lie.
+
+    Each night 2% of the extents are written, four times in five within a busy fifth of the disk.
+    """
+
+    _EXTENT = 128 * KIB
+
+    def __init__(self, seed: int = 1, extents: int = 800) -> None:
+        self._random = random.Random(seed)
+        self._extents: list[bytes] = []
+        for _ in range(extents):
+            self._extents.append(self._content())
+        self._busy = self._random.sample(range(extents), max(1, extents // 5))
+
+    def _content(self) -> bytes:
+        if self._extents and self._random.random() < 0.15:
+            return self._random.choice(self._extents)
+        return self._random.randbytes(self._EXTENT)
+
+    def advance(self) -> None:
+        everywhere = range(len(self._extents))
+        for _ in range(max(1, len(self._extents) // 50)):
+            where = self._busy if self._random.random() < 0.8 else everywhere
+            self._extents[self._random.choice(where)] = self._content()
+
+    def write(self, path: Path) -> None:
+        with path.open("wb") as image:
+            image.writelines(self._extents)
