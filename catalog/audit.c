@@ -130,3 +130,33 @@ enum status audit_mend(struct audit *out, struct repo *repo, const struct observ
     rebuild_manifests(txn, repo, observer);
     return txn_commit(txn, observer, error);
 }
+
+static bool holds_unnamed_part(const struct shelf *shelf, const GArray *parts)
+{
+    guint unnamed = 0;
+    GHashTableIter names;
+    g_hash_table_iter_init(&names, shelf->sizes);
+    for (void *name; g_hash_table_iter_next(&names, &name, NULL);)
+        unnamed += shelf_part_generation(name) > 0;
+    for (guint i = 0; i < parts->len; i++) {
+        struct shelf_name stem = shelf_part_name(&g_array_index(parts, struct part_ref, i));
+        for (unsigned copy = 0; copy < SHELF_COPIES_MAX; copy++)
+            if (g_hash_table_contains(shelf->sizes, shelf_copy_name(stem, copy).text))
+                unnamed--;
+    }
+    return unnamed > 0;
+}
+
+bool audit_finds_remains(struct repo *repo)
+{
+    AUTO(catalog) *catalog = repo_catalog(repo);
+    g_autoptr(GArray) parts = shelf_parts_of(catalog);
+    g_autoptr(GPtrArray) shelves = shelf_survey(repo->pool, repo->local);
+    for (guint i = 0; i < shelves->len; i++) {
+        const struct shelf *shelf = shelves->pdata[i];
+        if (shelf->failure.status == STATUS_OK &&
+            (shelf->oldest != catalog->generation || holds_unnamed_part(shelf, parts)))
+            return true;
+    }
+    return false;
+}

@@ -18,3 +18,7 @@ enum status audit_catalog(struct audit *out, struct repo *repo, const struct obs
  * that can be, and commits. `out` tells what was found. Not inside a transaction. */
 enum status audit_mend(struct audit *out, struct repo *repo, const struct observer *observer,
                        struct error *error);
+
+/* True if some disk lacks the current root, or holds an older one or a part that it does not name:
+ * what an interrupted or missed commit leaves, and the next one puts right. Only lists. */
+bool audit_finds_remains(struct repo *repo);

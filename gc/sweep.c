@@ -1,5 +1,6 @@
 #include "gc/sweep.h"
 
+#include "catalog/audit.h"
 #include "catalog/lease.h"
 #include "gc/inventory.h"
 
@@ -116,8 +117,19 @@ static void count(const GArray *found, const struct run_state *run)
     }
 }
 
+/* Only a commit may remove roots and their parts. An old root may hold the key under an old
+ * password, so it must not wait for the next backup. */
+static enum status tidy_catalog(const struct run_state *run, struct error *error)
+{
+    if (run->options->dry_run || !audit_finds_remains(run->repo))
+        return STATUS_OK;
+    AUTO(change) *change = change_begin(run->repo);
+    return change_commit(change, run->observer, error);
+}
+
 enum status sweep_leftovers(const struct run_state *run, struct error *error)
 {
+    TRY(tidy_catalog(run, error));
     g_autoptr(GArray) found = g_array_new(false, false, sizeof(struct leftover));
     g_autoptr(GArray) disks = pool_disks(repo_pool(run->repo));
     for (guint i = 0; i < disks->len; i++) {
