@@ -1,0 +1,81 @@
+/* A container's image, and the trailer and name of a fragment. */
+
+#include "pool/builder.h"
+#include "pool/fragment.h"
+#include "pool/frame.h"
+#include "pool/head.h"
+#include "tests/fuzz/fuzz.h"
+#include "tests/support/bare_pool.h"
+
+static const struct key master = {{1}};
+
+static void add_image(GPtrArray *seeds, enum container_kind kind, const struct key *key)
+{
+    static const uint8_t raw[200] = "compressible";
+    struct chunk_entry chunks[] = {bare_pool_chunk(raw, 150),
+                                   {.state = CHUNK_DROPPED},
+                                   {.length = 9, .state = CHUNK_FORWARDED, .link = {2, 3}},
+                                   bare_pool_chunk(raw + 150, 50)};
+    uint8_t compressed[sizeof raw];
+    AUTO(builder) *builder = builder_new(kind, key);
+    builder_add_frame(builder, chunks, 4, compressed,
+                      frame_compress(compressed, raw, sizeof raw, 1));
+    builder_add_frame(builder, chunks, 1, raw, 150);
+    struct container_record record = {.data = 1};
+    const uint8_t *image = builder_finish(builder, 1, &record);
+    fuzz_seed(seeds, image, record.size);
+
+    uint8_t trailer[FRAGMENT_TRAILER_SIZE];
+    fragment_write_trailer(trailer, &record, 0, image);
+    fuzz_seed(seeds, trailer, sizeof trailer);
+    struct fragment_name name = fragment_name(&record, 0);
+    fuzz_seed(seeds, name.text, strlen(name.text));
+}
+
+void fuzz_add_seeds(GPtrArray *seeds)
+{
+    add_image(seeds, CONTAINER_CONTENT, NULL);
+    add_image(seeds, CONTAINER_COPIES, NULL);
+    add_image(seeds, CONTAINER_RECIPE, &master);
+}
+
+static void read_chunks(const struct container *container)
+{
+    AUTO(frame_cursor) *cursor = frame_cursor_new(container);
+    for (uint32_t i = 0; i <= MIN(container->chunk_count, 64); i++) {
+        const uint8_t *bytes;
+        struct error error;
+        if (frame_cursor_chunk(cursor, i, &bytes, &error) != STATUS_OK)
+            continue;
+        struct chunk_entry found = bare_pool_chunk(bytes, container->chunks[i].length);
+        g_assert(digest_equal(&found.fingerprint, &container->chunks[i].fingerprint));
+    }
+}
+
+static void parse_image(const uint8_t *bytes, size_t size, bool table_only)
+{
+    uint8_t *image = g_memdup2(bytes, size);
+    size_t head = size >= HEAD_FIXED_SIZE ? codec_load(image + HEAD_SIZE_AT, 4) : 0;
+    if (head > HEAD_FIXED_SIZE && head <= size)
+        codec_store(image + head - CODEC_CRC_SIZE, digest_crc(0, image, head - CODEC_CRC_SIZE),
+                    CODEC_CRC_SIZE);
+    const struct key *key = head > 0 && image[HEAD_ENCRYPTED_AT] ? &master : NULL;
+    AUTO(container) *container = NULL;
+    struct error error;
+    if (container_parse(&container, 1, image, size, table_only, key, &error) == STATUS_OK)
+        read_chunks(container);
+}
+
+void fuzz_one(const uint8_t *bytes, size_t size)
+{
+    parse_image(bytes, size, false);
+    parse_image(bytes, size, true);
+
+    struct container_record record;
+    unsigned index;
+    if (size >= FRAGMENT_TRAILER_SIZE && fragment_parse_trailer(bytes, &record, &index))
+        g_assert(fragment_payload_size(&record) <= CONTAINER_SIZE_MAX);
+    g_autofree char *name = g_strndup((const char *)bytes, size);
+    if (fragment_parse_name(name, &record, &index))
+        g_assert(strcmp(name, fragment_name(&record, index).text) == 0);
+}
