@@ -65,7 +65,7 @@ static size_t lower_bound(const struct copies *copies, struct chunk_address addr
 size_t copies_of(const struct copies *copies, container_id original, const struct copy **first)
 {
     size_t begin = lower_bound(copies, (struct chunk_address){original, 0});
-    size_t count = lower_bound(copies, (struct chunk_address){original + 1, 0}) - begin;
+    size_t count = lower_bound(copies, (struct chunk_address){original, CHUNK_OUTLINE}) - begin;
     *first = count > 0 ? &g_array_index(copies->entries, struct copy, begin) : NULL;
     return count;
 }

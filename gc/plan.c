@@ -11,11 +11,22 @@ enum {
     LINK_COST = 6,
 };
 
+static bool has_live_copy(const struct planner *planner, container_id original)
+{
+    const struct copy *copies;
+    for (size_t i = copies_of(planner->copies, original, &copies); i-- > 0;)
+        if (liveness_has(planner->liveness, copies[i].original))
+            return true;
+    return false;
+}
+
 static bool is_live(const struct planner *planner, const struct container *table, uint32_t n)
 {
-    if (table->kind == CONTAINER_COPIES)
-        return liveness_has(planner->liveness, table->chunks[n].link);
-    return liveness_has(planner->liveness, (struct chunk_address){table->id, n});
+    if (table->kind != CONTAINER_COPIES)
+        return liveness_has(planner->liveness, (struct chunk_address){table->id, n});
+    struct chunk_address link = table->chunks[n].link;
+    return link.number == CHUNK_OUTLINE ? has_live_copy(planner, link.container)
+                                        : liveness_has(planner->liveness, link);
 }
 
 /* Without its own table, the copies must cover every live chunk. */

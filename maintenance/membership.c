@@ -253,7 +253,6 @@ enum status membership_retire_drained(struct repo *repo, const struct observer *
         TRY(txn_commit(txn, observer, error));
         if (state->disk)
             clear_disk(repo, state, observer);
-        pool_drop_location(repo_pool(repo), &state->member);
     }
     return STATUS_OK;
 }

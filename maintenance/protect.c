@@ -1,6 +1,7 @@
 #include "maintenance/protect.h"
 
 #include "catalog/lease.h"
+#include "catalog/outline.h"
 #include "gc/change.h"
 #include "gc/repack.h"
 #include "gc/supply.h"
@@ -16,7 +17,8 @@ struct protection {
     struct copies *old;
     struct lease *lease;
     struct placement *placement;
-    GArray *written; /* struct container_record */
+    GHashTable *outlined; /* container ids */
+    GArray *written;      /* struct container_record */
     /* The container being filled: */
     struct repack *repack;
     unsigned copies;
@@ -96,9 +98,26 @@ static enum status add_copy(struct protection *protection, const struct chunk_en
         add_home_disks(protection, copy->link.container);
     protection->last_original = copy->link.container;
     repack_add(protection->repack, copy, bytes);
-    protection->result->chunks++;
-    protection->result->chunk_bytes += copy->length;
+    if (copy->link.number != CHUNK_OUTLINE) {
+        protection->result->chunks++;
+        protection->result->chunk_bytes += copy->length;
+    }
     return STATUS_OK;
+}
+
+/* Once for each container, along with the chunks that get the most copies. */
+static enum status add_outline(struct protection *protection, container_id id, unsigned copies,
+                               struct error *error)
+{
+    if (!g_hash_table_add(protection->outlined, GSIZE_TO_POINTER(id)))
+        return STATUS_OK;
+    AUTO(container) *table = NULL;
+    enum status status = repo_read_container(&table, protection->repo, id, true, NULL, error);
+    if (status != STATUS_OK)
+        return error_is_damage(status) ? STATUS_OK : status;
+    struct chunk_entry outline;
+    g_autofree uint8_t *bytes = outline_encode(&outline, table);
+    return add_copy(protection, &outline, bytes, copies, error);
 }
 
 /* By number of copies, and then by address, so that each container is read once for each number. */
@@ -118,6 +137,7 @@ static enum status write_copies(struct protection *protection, GArray *picks, st
     for (guint i = 0; i < picks->len;) {
         TRY(observer_check(protection->observer, error));
         container_id id = all[i].address.container;
+        TRY(add_outline(protection, id, weights_copies(&protection->rule, all[i].weight), error));
         AUTO(supply) *supply = supply_new(protection->repo, protection->old, id);
         for (; i < picks->len && all[i].address.container == id; i++) {
             const struct chunk_entry *chunk;
@@ -151,12 +171,16 @@ static void spare_last_copies(struct protection *protection,
                        stripe_read_image(&image, repo_pool(protection->repo), original, false,
                                          &health, &ignored) == STATUS_OK))
         return;
+    const struct copy *outline =
+        copies_find(protection->old, (struct chunk_address){original->id, CHUNK_OUTLINE});
+    bool spared = outline && g_hash_table_remove(retiring, &outline->address.container);
     for (size_t i = 0; i < count; i++)
-        if (g_hash_table_remove(retiring, &list[i].address.container))
-            observer_warn(protection->observer,
-                          "earlier copies are kept beyond the budget, since container %" PRIu64
-                          " is damaged; run `harrow repair`",
-                          original->id);
+        spared |= g_hash_table_remove(retiring, &list[i].address.container);
+    if (spared)
+        observer_warn(protection->observer,
+                      "earlier copies are kept beyond the budget, since container %" PRIu64
+                      " is damaged; run `harrow repair`",
+                      original->id);
 }
 
 static enum status commit(struct protection *protection, const GArray *before, struct error *error)
@@ -220,12 +244,14 @@ enum status protect_run(struct repo *repo, const struct protect_options *options
     AUTO(placement) *placement = placement_new(repo_pool(repo), 0);
     g_autoptr(GArray) written = g_array_new(false, false, sizeof(struct container_record));
     g_autoptr(GArray) home_disks = g_array_new(false, false, sizeof(disk_number));
-    struct protection protection = {repo,
-                                    observer,
-                                    result,
-                                    options->rule,
+    g_autoptr(GHashTable) outlined = g_hash_table_new(NULL, NULL);
+    struct protection protection = {.repo = repo,
+                                    .observer = observer,
+                                    .result = result,
+                                    .rule = options->rule,
                                     .lease = lease,
                                     .placement = placement,
+                                    .outlined = outlined,
                                     .written = written,
                                     .home_disks = home_disks};
     unsigned disks = placement_disk_count(placement);

@@ -1,5 +1,6 @@
 #include "maintenance/weights.h"
 
+#include "catalog/outline.h"
 #include "catalog/recipe.h"
 
 #include <math.h>
@@ -155,7 +156,10 @@ static void add_picks(void *id, void *pointer, void *picks)
     for (uint32_t n = 0; n < tally->record.chunk_count; n++) {
         const struct counter *counter = &tally->counters[n];
         uint64_t cost = ENTRY_COST + counter->length * body / MAX(tally->record.raw_size, 1);
-        struct pick pick = {{tally->record.id, n}, counter->weight, (uint32_t)cost};
+        struct pick pick = {{tally->record.id, n},
+                            counter->weight,
+                            (uint32_t)cost,
+                            ENTRY_COST + tally->record.chunk_count * OUTLINE_ENTRY_SIZE};
         if (counter->length > 0 && counter->weight > 0)
             g_array_append_val(picks, pick);
     }
@@ -173,10 +177,13 @@ static int compare_picks(const void *a, const void *b)
 static void cut_to_budget(GArray *picks, const struct weight_rule *rule, uint64_t budget)
 {
     g_array_sort(picks, compare_picks);
+    g_autoptr(GHashTable) outlined = g_hash_table_new(NULL, NULL);
     guint count = 0;
     for (uint64_t spent = 0; count < picks->len; count++) {
         const struct pick *pick = &g_array_index(picks, struct pick, count);
-        if ((spent += (uint64_t)pick->cost * weights_copies(rule, pick->weight)) > budget)
+        bool first = g_hash_table_add(outlined, GSIZE_TO_POINTER(pick->address.container));
+        uint64_t cost = pick->cost + (first ? pick->outline_cost : 0);
+        if ((spent += cost * weights_copies(rule, pick->weight)) > budget)
             break;
     }
     g_array_set_size(picks, count);

@@ -18,7 +18,8 @@ struct weight_rule {
 struct pick {
     struct chunk_address address;
     float weight;
-    uint32_t cost; /* of one copy, estimated from how its container compresses */
+    uint32_t cost;         /* of one copy, estimated from how its container compresses */
+    uint32_t outline_cost; /* paid by the heaviest pick of its container */
 };
 
 unsigned weights_copies(const struct weight_rule *rule, double weight);

@@ -5,10 +5,10 @@
 
 #include <inttypes.h>
 
-static void get_link(struct decoder *decoder, struct chunk_address *link)
+static void get_link(struct decoder *decoder, struct chunk_address *link, uint32_t most)
 {
     link->container = codec_get_varint(decoder, CONTAINER_ID_MAX);
-    link->number = (uint32_t)codec_get_varint(decoder, CONTAINER_CHUNKS_MAX - 1);
+    link->number = (uint32_t)codec_get_varint(decoder, most);
 }
 
 static bool get_chunk(struct decoder *decoder, const struct container *container,
@@ -22,14 +22,14 @@ static bool get_chunk(struct decoder *decoder, const struct container *container
     if (tag == HEAD_FORWARDED) {
         chunk->state = CHUNK_FORWARDED;
         chunk->length = (uint32_t)codec_get_varint(decoder, CHUNK_SIZE_MAX);
-        get_link(decoder, &chunk->link);
+        get_link(decoder, &chunk->link, CONTAINER_CHUNKS_MAX - 1);
         /* Links that only go up cannot form a circle. */
         return chunk->length > 0 && chunk->link.container > container->id;
     }
     chunk->length = (uint32_t)(tag - HEAD_STORED + 1);
     codec_get_bytes(decoder, &chunk->fingerprint, sizeof chunk->fingerprint);
     if (container->kind == CONTAINER_COPIES)
-        get_link(decoder, &chunk->link);
+        get_link(decoder, &chunk->link, CHUNK_OUTLINE);
     return true;
 }
 

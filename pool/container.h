@@ -14,6 +14,8 @@ _Static_assert(sizeof(void *) >= sizeof(container_id), "hash tables keep ids in 
 enum {
     CONTAINER_SIZE_MAX = 4 << 20, /* as stored, before erasure coding */
     CONTAINER_CHUNKS_MAX = 1 << 15,
+    /* In the link of a deliberate copy: no chunk, but the container's outline. */
+    CHUNK_OUTLINE = CONTAINER_CHUNKS_MAX,
     CHUNK_SIZE_MAX = 64 << 10,
     FRAME_SIZE_MAX = 4 << 20, /* before compression */
 };

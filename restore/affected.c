@@ -1,5 +1,6 @@
 #include "restore/affected.h"
 
+#include "catalog/outline.h"
 #include "catalog/recipe.h"
 #include "restore/chunk_tables.h"
 #include "restore/reader.h"
@@ -11,6 +12,7 @@ struct losses {
     const struct affected_query *query;
     struct recipe_cursor *runs;
     struct chunk_tables *tables;
+    struct outlines *outlines;
     uint64_t offset; /* of the next run */
     GArray *ranges;  /* struct byte_range: those of the last run */
     unsigned next;
@@ -28,19 +30,29 @@ static void add_range(struct losses *self, uint64_t offset, uint64_t length)
     g_array_append_vals(self->ranges, &(struct byte_range){offset, length}, 1);
 }
 
-/* False if the table cannot tell where the run's chunks lie. */
+/* 0 if nothing tells it. The outline comes first, so that a lost table is not tried over and over.
+ */
+static uint32_t length_of(struct losses *self, struct chunk_address address)
+{
+    uint32_t length = outline_length(self->outlines, address);
+    const struct chunk_entry *chunk;
+    struct error ignored;
+    if (length == 0 && chunk_tables_find(self->tables, address, &chunk, &ignored) == STATUS_OK)
+        length = chunk->length;
+    return length;
+}
+
+/* False if it is not known where the run's chunks lie. */
 static bool add_lost_chunks(struct losses *self, const struct run *run)
 {
     uint64_t offset = self->offset;
     for (uint32_t i = 0; i < run->count; i++) {
-        struct chunk_address address = {run->container, run->first + i};
-        const struct chunk_entry *chunk;
-        struct error ignored;
-        if (chunk_tables_find(self->tables, address, &chunk, &ignored) != STATUS_OK)
+        uint32_t length = length_of(self, (struct chunk_address){run->container, run->first + i});
+        if (length == 0)
             return false;
         if (is_lost(self, run, i))
-            add_range(self, offset, chunk->length);
-        offset += chunk->length;
+            add_range(self, offset, length);
+        offset += length;
     }
     return true;
 }
@@ -94,8 +106,10 @@ enum status affected_members(struct repo *repo, const struct stream *stream,
     TRY(recipe_open(&recipe, repo, stream, version, error));
     AUTO(recipe_cursor) *runs = recipe_runs(recipe, LANE_CONTENT);
     AUTO(chunk_tables) *tables = chunk_tables_new(repo);
+    AUTO(outlines) *outlines = outline_reader(repo);
     g_autoptr(GArray) ranges = g_array_new(false, false, sizeof(struct byte_range));
-    struct losses losses = {.query = query, .runs = runs, .tables = tables, .ranges = ranges};
+    struct losses losses = {
+        .query = query, .runs = runs, .tables = tables, .outlines = outlines, .ranges = ranges};
     while (!losses.ended) {
         const struct member *member;
         TRY(members_next(members, &member, error));

@@ -1,5 +1,6 @@
 #include "restore/lane_reader.h"
 
+#include "catalog/outline.h"
 #include "restore/rescue.h"
 
 /* Containers fetched ahead. A remote store needs more requests in flight to hide its latency. */
@@ -13,6 +14,7 @@ struct lane_reader {
     struct loader *loader;
     struct planner *planner;
     struct rescue *rescue;
+    struct outlines *outlines;
 
     uint64_t start, end;      /* of the current chunk, or of what is lost */
     struct held_chunk *chunk; /* NULL if it is lost */
@@ -43,6 +45,7 @@ struct lane_reader *lane_reader_new(struct read_context *context, struct recipe 
     reader->loader = loader_new(context, depth_for(context->repo, options->lane));
     reader->planner = planner_new(context, reader->loader, recipe, options);
     reader->rescue = rescue_new(context, reader->loader);
+    reader->outlines = outline_reader(context->repo);
     reader->size = lane_reader_size(recipe_version(recipe), options->lane);
     reader->expected = *recipe_digest(recipe, options->lane);
     reader->digest = digest_new();
@@ -87,6 +90,8 @@ static enum status resolve(struct lane_reader *reader, const struct access *acce
     }
     if (reader->chunk)
         length = reader->chunk->length;
+    else if (length == 0)
+        length = outline_length(reader->outlines, lookahead_address(access));
     reader->end = length ? reader->start + length : access->run_end;
     bool fits = access->left == 1 ? reader->end == access->run_end : reader->end < access->run_end;
     return fits || !length ? STATUS_OK : mismatch(error);
@@ -133,6 +138,7 @@ void lane_reader_free(struct lane_reader *reader)
         return;
     held_unref(reader->chunk);
     digest_free(reader->digest);
+    outline_close(reader->outlines);
     rescue_free(reader->rescue);
     planner_free(reader->planner);
     loader_free(reader->loader);
