@@ -41,16 +41,16 @@ static enum status list_disk(GArray *found, const struct run_state *run,
 }
 
 /* A stale fragment may be the last good one, so it goes only once its container can do without.
- * `verdicts` remembers the answer for each container. */
+ * `verdicts` remembers the answer for each record. */
 static bool is_replaced(const struct run_state *run, const struct container_record *record,
                         GHashTable *verdicts)
 {
-    void *verdict;
-    if (g_hash_table_lookup_extended(verdicts, &record->id, NULL, &verdict))
+    void *judged, *verdict;
+    if (g_hash_table_lookup_extended(verdicts, &record->id, &judged, &verdict) &&
+        memcmp(judged, record, sizeof *record) == 0)
         return verdict != NULL;
     bool sound = run_is_sound(run, record);
-    g_hash_table_insert(verdicts, g_memdup2(&record->id, sizeof record->id),
-                        GINT_TO_POINTER(sound));
+    g_hash_table_replace(verdicts, g_memdup2(record, sizeof *record), GINT_TO_POINTER(sound));
     if (!sound) {
         struct error cause;
         error_format(&cause, STATUS_CORRUPT,
@@ -61,11 +61,10 @@ static bool is_replaced(const struct run_state *run, const struct container_reco
     return sound;
 }
 
-/* Judges them again, now that no commit can come between. */
-static enum status confirm(GArray *found, const struct run_state *run, struct error *error)
+/* Leaves in `found` those that may go. */
+static enum status confirm(GArray *found, const struct run_state *run, GHashTable *verdicts,
+                           struct error *error)
 {
-    g_autoptr(GHashTable) verdicts =
-        g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
     struct leftover *all = (struct leftover *)found->data;
     guint kept = 0;
     for (guint i = 0; i < found->len; i++) {
@@ -137,12 +136,15 @@ enum status sweep_leftovers(const struct run_state *run, struct error *error)
         if (state->disk)
             TRY(list_disk(found, run, state, error));
     }
-    if (found->len == 0)
-        return STATUS_OK;
-    AUTO(change) *change = run->options->dry_run ? NULL : change_begin(run->repo);
-    TRY(confirm(found, run, error));
-    if (change && found->len > 0)
+    g_autoptr(GHashTable) verdicts =
+        g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL);
+    TRY(confirm(found, run, verdicts, error));
+    if (found->len > 0 && !run->options->dry_run) {
+        /* The reading is done; what counts is a second look, when no commit can come between. */
+        AUTO(change) *change = change_begin(run->repo);
+        TRY(confirm(found, run, verdicts, error));
         TRY(remove_all(found, run, change, error));
+    }
     count(found, run);
     return STATUS_OK;
 }

@@ -1,6 +1,7 @@
 #include "gc/twins.h"
 
 #include "base/codec.h"
+#include "base/sorted.h"
 
 enum {
     SAMPLES_MAX = 1 << 21
@@ -83,14 +84,7 @@ enum status twins_take(struct twins **out, const struct run_state *run,
 GArray *twins_partners(const struct twins *twins, container_id id)
 {
     const struct pair *all = (const struct pair *)twins->pairs->data;
-    guint low = 0, high = twins->pairs->len;
-    while (low < high) {
-        guint middle = (low + high) / 2;
-        if (all[middle].key < id)
-            low = middle + 1;
-        else
-            high = middle;
-    }
+    guint low = sorted_floor(twins->pairs, id);
     GArray *partners = g_array_new(false, false, sizeof(container_id));
     for (guint i = low; i < twins->pairs->len && all[i].key == id; i++)
         if (i == low || all[i].container != all[i - 1].container)

@@ -44,7 +44,7 @@ static void tidy_index(struct call *call, const struct gc_result *result)
     enum status status = STATUS_OK;
     struct error error;
     if (result->containers_compacted > 0)
-        status = ingest_prune_index(call->ingest, call->observer, &error);
+        status = ingest_rebuild_index(call->ingest, call->observer, &error);
     else if (result->chunks_deleted * PRUNE_SHARE > result->chunks_left)
         status = ingest_prune_index(call->ingest, call->observer, &error);
     if (status != STATUS_OK)

@@ -33,7 +33,7 @@ static enum status update_index(struct call *call, const struct repair_result *r
                                 struct error *error)
 {
     if (result->mend.containers_revived + result->containers_rescued + result->containers_salvaged)
-        return ingest_prune_index(call->ingest, call->observer, error);
+        return ingest_rebuild_index(call->ingest, call->observer, error);
     return ingest_update_index(call->ingest, call->observer, error);
 }
 
