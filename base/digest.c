@@ -52,6 +52,23 @@ void digest_of(const void *bytes, size_t size, struct fingerprint *out)
     digest_finish(digest, out);
 }
 
+static guint hash_fingerprint(const void *fingerprint)
+{
+    guint hash;
+    memcpy(&hash, fingerprint, sizeof hash);
+    return hash;
+}
+
+static gboolean same_fingerprint(const void *a, const void *b)
+{
+    return digest_equal(a, b);
+}
+
+GHashTable *digest_table_new(GDestroyNotify free_key)
+{
+    return g_hash_table_new_full(hash_fingerprint, same_fingerprint, free_key, NULL);
+}
+
 uint64_t digest_crc(uint64_t crc, const void *bytes, size_t size)
 {
     return crc64_ecma_refl(crc, bytes, size);

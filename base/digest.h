@@ -29,5 +29,8 @@ static inline bool digest_equal(const struct fingerprint *a, const struct finger
     return memcmp(a, b, sizeof *a) == 0;
 }
 
+/* A hash table whose keys point to fingerprints. `free_key` may be NULL. */
+GHashTable *digest_table_new(GDestroyNotify free_key);
+
 /* CRC-64/XZ. Start with 0; pass the result back in to continue. */
 uint64_t digest_crc(uint64_t crc, const void *bytes, size_t size);

@@ -5,6 +5,21 @@
 
 #include <inttypes.h>
 
+/* A version is committed without its entries if the manifest cannot be read just then. Should that
+ * manifest come back, it must not prove the version's containers unused. */
+static bool covers_every_version(const struct manifest *manifest, const struct stream *stream)
+{
+    for (guint i = 0; i < stream->versions->len; i++) {
+        const struct version *version = &g_array_index(stream->versions, struct version, i);
+        const struct manifest_entry *entries;
+        size_t count = manifest_find(manifest, version->recipe, &entries);
+        if (count == 0 || entries[0].first > version->number ||
+            entries[count - 1].last < version->number)
+            return false;
+    }
+    return true;
+}
+
 static enum status read_stored(struct manifest **out, struct repo *repo,
                                const struct stream *stream, struct error *error)
 {
@@ -15,9 +30,13 @@ static enum status read_stored(struct manifest **out, struct repo *repo,
     if (stream->manifest.generation == 0)
         return error_set(error, STATUS_CORRUPT, "the stream %s has no manifest", stream->name);
     g_autoptr(GByteArray) body = NULL;
+    AUTO(manifest) *manifest = NULL;
     if (state_read_part(&body, repo, &stream->manifest, error) != STATUS_OK ||
-        manifest_decode(out, body->data, body->len, error) != STATUS_OK)
+        manifest_decode(&manifest, body->data, body->len, error) != STATUS_OK)
         return error_wrap(error, "cannot read the manifest of %s", stream->name);
+    if (!covers_every_version(manifest, stream))
+        return error_set(error, STATUS_CORRUPT, "the manifest of %s lacks a version", stream->name);
+    *out = g_steal_pointer(&manifest);
     return STATUS_OK;
 }
 

@@ -55,18 +55,6 @@ static uint64_t cost_of(const struct container_record *record, const struct chun
     return FINGERPRINT_COST + chunk->length * body / MAX(record->raw_size, 1);
 }
 
-static guint hash_fingerprint(const void *fingerprint)
-{
-    guint hash;
-    memcpy(&hash, fingerprint, sizeof hash);
-    return hash;
-}
-
-static gboolean equal_fingerprints(const void *a, const void *b)
-{
-    return digest_equal(a, b);
-}
-
 /* A dry run takes it on trust, so as to read no chunk data. */
 static bool is_sound_target(const struct planner *planner, const struct container_record *target)
 {
@@ -110,7 +98,7 @@ static void forward_twins(struct plan *plan, const struct planner *planner,
                           struct forwards *forwards)
 {
     g_autoptr(GArray) partners = twins_partners(planner->twins, plan->record.id);
-    g_autoptr(GHashTable) movable = g_hash_table_new(hash_fingerprint, equal_fingerprints);
+    g_autoptr(GHashTable) movable = digest_table_new(NULL);
     for (uint32_t n = 0; partners->len > 0 && n < plan->table->chunk_count; n++) {
         struct chunk_entry *chunk = &plan->table->chunks[n];
         if (chunk->state == CHUNK_STORED &&

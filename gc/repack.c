@@ -10,10 +10,6 @@ enum {
     CHUNK_OVERHEAD = 44,
 };
 
-enum {
-    FRAME_TARGET = 1 << 20
-};
-
 struct repack {
     struct builder *builder;
     int level;

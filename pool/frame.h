@@ -3,6 +3,11 @@
 
 #include "pool/container.h"
 
+/* Larger frames compress better; smaller ones waste less on a restore that needs few chunks. */
+enum {
+    FRAME_TARGET = 1 << 20
+};
+
 /* Writes the stored form of `raw` to `out`, which has room for `raw_size` bytes, and returns its
  * size. Returns `raw_size`, leaving `out` undefined, if `level` is 0 or zstd gains nothing. */
 uint32_t frame_compress(uint8_t *out, const uint8_t *raw, uint32_t raw_size, int level);

@@ -5,8 +5,6 @@
 #include "pool/stripe.h"
 
 enum {
-    /* Larger frames compress better; smaller ones waste less on a restore that needs few chunks. */
-    FRAME_TARGET = 1 << 20,
     FRAME_CHUNKS_MAX = 4096,
     FRAMES_IN_FLIGHT_MAX = 16,
     WRITES_IN_FLIGHT = 4,

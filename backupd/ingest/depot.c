@@ -30,18 +30,6 @@ struct depot {
 _Static_assert((int)LANE_CONTENT == CONTAINER_CONTENT && (int)LANE_HEADERS == CONTAINER_HEADERS,
                "a lane names its kind of container");
 
-static guint hash_fingerprint(const void *fingerprint)
-{
-    guint hash;
-    memcpy(&hash, fingerprint, sizeof hash);
-    return hash;
-}
-
-static gboolean same_fingerprint(const void *a, const void *b)
-{
-    return digest_equal(a, b);
-}
-
 static struct workers *io_of(const struct depot *depot)
 {
     return pool_io(repo_pool(depot->job->repo));
@@ -88,7 +76,7 @@ struct depot *depot_new(struct job *job, unsigned parity, unsigned least_parity)
     struct depot *depot = g_new0(struct depot, 1);
     depot->job = job;
     depot->parity = parity;
-    depot->waiting = g_hash_table_new_full(hash_fingerprint, same_fingerprint, g_free, NULL);
+    depot->waiting = digest_table_new(g_free);
     for (enum container_kind kind = 0; kind <= CONTAINER_RECIPE; kind++) {
         struct packer_options options = {
             .kind = kind,

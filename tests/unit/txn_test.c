@@ -165,6 +165,24 @@ START_TEST(the_audit_finds_bad_copies_and_mends_them)
 }
 END_TEST
 
+START_TEST(a_manifest_that_lacks_a_version_does_not_let_gc_take_its_data)
+{
+    AUTO(faulty) *faulty = faulty_new();
+    AUTO(rig) *rig = rig_on(faulty, 1, 1, 0);
+    ASSERT_OK(rig_open(rig, true));
+    rig_backup(rig, "web", "one", 3);
+    struct manifest *outdated;
+    ASSERT_OK(manifest_load(&outdated, rig->repo, 1, &suite_error));
+    rig_backup(rig, "web", "two", 3);
+    struct txn *txn = txn_begin(rig->repo);
+    txn_put_manifest(txn, 1, outdated);
+    ASSERT_OK(txn_commit(txn, NULL, &suite_error));
+    txn_free(txn);
+    ASSERT_OK(rig_call(rig, "gc", NULL));
+    rig_assert_restores(rig, "web", 2, "two", 3);
+}
+END_TEST
+
 START_TEST(a_container_is_held_or_claimed_but_never_both)
 {
     AUTO(faulty) *faulty = faulty_new();
@@ -219,6 +237,8 @@ SUITE("txn", a_commit_that_reaches_too_few_disks_leaves_nothing_visible,
       a_disk_with_versions_of_its_own_history_is_set_aside_untouched,
       a_disk_that_only_missed_a_rebuild_rejoins,
       an_unreadable_newest_root_is_never_replaced_by_an_older_one,
-      the_audit_finds_bad_copies_and_mends_them, a_container_is_held_or_claimed_but_never_both,
+      the_audit_finds_bad_copies_and_mends_them,
+      a_manifest_that_lacks_a_version_does_not_let_gc_take_its_data,
+      a_container_is_held_or_claimed_but_never_both,
       a_container_number_is_not_given_again_though_nothing_was_committed_under_it,
       versions_are_marked_as_read_until_their_readers_end)
