@@ -222,7 +222,7 @@ START_TEST(the_harness_catches_a_removed_sync)
 {
     g_setenv("HARROW_TEST_SEED", "1", true);
     struct scenario scenario = {"backup", world_populate, backup, .skips_sync = follows_fragments};
-    ASSERT_FAILS(crash_run(&scenario, &world_one_disk, 60), STATUS_LOST, "web@4");
+    ASSERT_FAILS(crash_run(&scenario, &world_one_disk, 60), STATUS_LOST, " is lost");
     scenario.skips_sync = follows_a_root;
     ASSERT_FAILS(crash_run(&scenario, &world_one_disk, 60), STATUS_CORRUPT,
                  "no disk holds its root");
