@@ -13,7 +13,7 @@ from harness import KIB, MB
 POLICIES = ["none", "har", "cbr", "cap", "har+cbr", "har+cap"]
 CACHE_POLICIES = ["opt", "opt-container", "lru"]
 CACHES = [16, 32, 64, 128]  # MiB
-THRESHOLDS = [40, 50, 60]  # percent, besides the default
+THRESHOLDS = [50, 60]  # percent, besides the default
 
 
 class Night(TypedDict):

@@ -5,7 +5,7 @@
 enum {
     WINDOW_LEAST = 1 << 17, /* accesses: about 1 GiB of data */
     WINDOW_MOST = 1 << 24,
-    CACHE_PER_ACCESS = 512,
+    CACHE_PER_ACCESS = 256,
     ACCESS_COST = sizeof(struct access) + 24, /* with its share of the hash table */
 };
 
