@@ -79,7 +79,7 @@ enum status tasks_repair(struct service *service, const struct observer *observe
     g_autoptr(json_t) result = NULL;
     TRY(perform(&result, service, "repair", json_pack("{sb}", "quick", true), observer, report,
                 error));
-    g_snprintf(report->summary, sizeof report->summary, "containers repaired: %llu",
-               count_of(result, "repaired_containers"));
+    g_snprintf(report->summary, sizeof report->summary, "containers mended: %llu",
+               count_of(result, "containers_mended"));
     return STATUS_OK;
 }
