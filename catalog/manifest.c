@@ -57,7 +57,6 @@ void manifest_encode(const struct manifest *manifest, GByteArray *out)
     const struct history *history = &manifest->history;
     codec_put_varint(out, history->bytes);
     codec_put_varint(out, history->new_bytes);
-    codec_put_varint(out, history->rewritten_bytes);
     codec_put_varint(out, history->quiet_backups);
     codec_put_varint(out, history->uses->len);
     container_id previous = 0;
@@ -90,7 +89,6 @@ static void get_history(struct decoder *decoder, struct history *history)
 {
     history->bytes = codec_get_varint(decoder, INT64_MAX);
     history->new_bytes = codec_get_varint(decoder, INT64_MAX);
-    history->rewritten_bytes = codec_get_varint(decoder, INT64_MAX);
     history->quiet_backups = codec_get_varint(decoder, INT64_MAX);
     struct container_use use = {0};
     for (size_t left = codec_get_count(decoder, G_MAXINT); left > 0; left--) {

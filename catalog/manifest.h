@@ -16,7 +16,7 @@ struct container_use {
 
 /* How the stream's last backup went: all that the rewriting policies remember. */
 struct history {
-    uint64_t bytes, rewritten_bytes;
+    uint64_t bytes;
     uint64_t new_bytes;     /* of LANE_CONTENT */
     uint64_t quiet_backups; /* how many in a row, up to the last, brought no new content */
     GArray *uses;           /* struct container_use, in order of first use; no recipe containers */

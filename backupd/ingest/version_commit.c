@@ -79,7 +79,6 @@ static void remember(struct history *history, const struct backup_result *result
     const struct version *version = &result->version;
     history->bytes = version->bytes;
     history->new_bytes = version->new_bytes - result->new_header_bytes;
-    history->rewritten_bytes = version->rewritten_bytes;
     history->quiet_backups =
         version->new_bytes == result->new_header_bytes ? history->quiet_backups + 1 : 0;
     g_array_append_vals(g_array_set_size(history->uses, 0), uses->data, uses->len);
