@@ -16,9 +16,10 @@ harrow_layer(pool pool base PkgConfig::ZSTD PkgConfig::CURL)
 harrow_layer(catalog catalog pool PkgConfig::JANSSON)
 harrow_layer(index index pool ${BERKELEY_DB})
 harrow_layer(rewrite backupd/rewrite catalog)
-harrow_layer(ingest backupd/ingest rewrite index PkgConfig::ARCHIVE PkgConfig::ZLIB
-             PkgConfig::LZMA BZip2::BZip2)
-harrow_layer(restore restore catalog PkgConfig::ARCHIVE)
+harrow_layer(formats formats catalog PkgConfig::ARCHIVE PkgConfig::ZLIB PkgConfig::LZMA
+             BZip2::BZip2)
+harrow_layer(ingest backupd/ingest rewrite index formats)
+harrow_layer(restore restore formats)
 harrow_layer(gc gc catalog)
 harrow_layer(maintenance maintenance restore gc)
 harrow_layer(reliability reliability restore)

@@ -1,15 +1,12 @@
 #include "restore/members.h"
 
-#include "base/charset.h"
-#include "base/libarchive.h"
+#include "formats/charset.h"
+#include "formats/libarchive.h"
+#include "formats/tar_block.h"
 #include "restore/tape.h"
 
 #include <archive_entry.h>
 #include <inttypes.h>
-
-enum {
-    BLOCK_SIZE = 512
-};
 
 struct members {
     const struct stream *stream;
@@ -44,7 +41,7 @@ static la_ssize_t feed_archive(struct archive *archive, void *context, const voi
     struct members *self = context;
     /* libarchive takes for a tar only what begins with a header or with a zero block. */
     if (!self->primed) {
-        static const uint8_t primer[BLOCK_SIZE];
+        static const uint8_t primer[TAR_BLOCK];
         self->primed = true;
         *out = primer;
         return sizeof primer;
@@ -126,7 +123,7 @@ enum status members_open(struct members **out, struct repo *repo, const struct s
 
 static uint64_t bytes_consumed(const struct members *self)
 {
-    return self->start + (uint64_t)archive_filter_bytes(self->archive, 0) - BLOCK_SIZE;
+    return self->start + (uint64_t)archive_filter_bytes(self->archive, 0) - TAR_BLOCK;
 }
 
 /* libarchive gives up for good on some headers, such as a pax header above 1 MiB. The members after
@@ -134,7 +131,7 @@ static uint64_t bytes_consumed(const struct members *self)
 static enum status start_afresh(struct members *self, struct error *error)
 {
     uint64_t start = MAX(MAX(bytes_consumed(self), self->piece_start), self->start + 1);
-    return open_archive(self, start + -start % BLOCK_SIZE, error);
+    return open_archive(self, start + -start % TAR_BLOCK, error);
 }
 
 static void note_trouble(struct members *self, const char *trouble)

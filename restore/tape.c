@@ -1,15 +1,15 @@
 #include "restore/tape.h"
 
-#include "base/libarchive.h"
 #include "catalog/recipe.h"
+#include "formats/decompressor.h"
+#include "formats/tar_block.h"
 #include "restore/reader.h"
 
 enum {
     PIECE_SIZE = 256 << 10,
-    BLOCK_SIZE = 512,
 };
 
-static const uint8_t zeros[16 * BLOCK_SIZE];
+static const uint8_t zeros[16 * TAR_BLOCK];
 
 struct tape {
     struct reader *reader;
@@ -22,54 +22,8 @@ struct tape {
     uint64_t content_start, content_end; /* of the current stretch, in the tar */
     uint64_t content_before;             /* bytes of LANE_CONTENT in earlier stretches */
 
-    /* For a compressed one. */
-    struct archive *filter;
-    struct error failure; /* of the reader, which libarchive cannot pass on */
+    struct decompressor *decompressor; /* for a compressed one */
 };
-
-static la_ssize_t feed_filter(struct archive *filter, void *context, const void **out)
-{
-    (void)filter;
-    struct tape *self = context;
-    const uint8_t *bytes;
-    size_t size;
-    struct error error;
-    if (reader_next(self->reader, PIECE_SIZE, &bytes, &size, &error) != STATUS_OK) {
-        self->failure = error;
-        return -1;
-    }
-    *out = bytes;
-    return (la_ssize_t)size;
-}
-
-static enum status filter_failure(const struct tape *self, struct error *error)
-{
-    if (self->failure.status != STATUS_OK)
-        return error_copy(error, &self->failure);
-    return error_set(error, STATUS_BAD_INPUT,
-                     "decompressing the version: %s; `harrow restore` gives its bytes as they came",
-                     libarchive_problem(self->filter));
-}
-
-static enum status open_filter(struct tape *self, uint64_t input, struct error *error)
-{
-    static int (*const support[])(struct archive *) = {
-        [INPUT_GZIP] = archive_read_support_filter_gzip,
-        [INPUT_ZSTD] = archive_read_support_filter_zstd,
-        [INPUT_XZ] = archive_read_support_filter_xz,
-        [INPUT_BZIP2] = archive_read_support_filter_bzip2,
-    };
-    if (input >= G_N_ELEMENTS(support))
-        return error_set(error, STATUS_REFUSED, "the version's compression is unknown");
-    self->filter = archive_read_new();
-    struct archive_entry *entry;
-    if (support[input](self->filter) != ARCHIVE_OK ||
-        archive_read_support_format_raw(self->filter) != ARCHIVE_OK ||
-        archive_read_open(self->filter, self, NULL, feed_filter, NULL) != ARCHIVE_OK ||
-        archive_read_next_header(self->filter, &entry) != ARCHIVE_OK)
-        return filter_failure(self, error);
-    return STATUS_OK;
-}
 
 enum status tape_open(struct tape **out, struct repo *repo, const struct stream *stream,
                       const struct version *version, const struct observer *observer,
@@ -83,7 +37,7 @@ enum status tape_open(struct tape **out, struct repo *repo, const struct stream 
         TRY(recipe_open(&self->recipe, repo, stream, version, error));
         self->stretches = recipe_stretches(self->recipe);
     } else {
-        TRY(open_filter(self, version->input, error));
+        self->decompressor = decompressor_new((enum input_kind)version->input);
     }
     *out = g_steal_pointer(&self);
     return STATUS_OK;
@@ -92,14 +46,15 @@ enum status tape_open(struct tape **out, struct repo *repo, const struct stream 
 static enum status read_compressed(struct tape *self, const uint8_t **bytes, size_t *size,
                                    struct error *error)
 {
-    const void *block = NULL;
-    la_int64_t offset;
-    int result = archive_read_data_block(self->filter, &block, size, &offset);
-    if (result < ARCHIVE_OK || self->failure.status != STATUS_OK)
-        return filter_failure(self, error);
-    *bytes = block;
-    if (result == ARCHIVE_EOF)
-        *size = 0;
+    while (*size == 0) {
+        if (decompressor_is_hungry(self->decompressor)) {
+            TRY(reader_next(self->reader, PIECE_SIZE, bytes, size, error));
+            if (*size == 0)
+                return decompressor_finish(self->decompressor, error);
+            decompressor_give(self->decompressor, *bytes, *size);
+        }
+        TRY(decompressor_take(self->decompressor, bytes, size, error));
+    }
     return STATUS_OK;
 }
 
@@ -133,11 +88,11 @@ enum status tape_read(struct tape *tape, const uint8_t **bytes, size_t *size, st
 {
     *size = 0;
     if (!tape->ended)
-        TRY((tape->filter ? read_compressed : read_plain)(tape, bytes, size, error));
+        TRY((tape->decompressor ? read_compressed : read_plain)(tape, bytes, size, error));
     tape->ended = *size == 0;
     if (tape->ended) {
         *bytes = zeros;
-        *size = -tape->position % BLOCK_SIZE;
+        *size = -tape->position % TAR_BLOCK;
     }
     tape->position += *size;
     return STATUS_OK;
@@ -164,7 +119,7 @@ void tape_free(struct tape *tape)
 {
     if (!tape)
         return;
-    archive_read_free(tape->filter);
+    decompressor_free(tape->decompressor);
     recipe_cursor_free(tape->stretches);
     recipe_free(tape->recipe);
     reader_free(tape->reader);

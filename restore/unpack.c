@@ -1,8 +1,8 @@
 #include "restore/unpack.h"
 
-#include "base/charset.h"
 #include "base/cipher.h"
-#include "base/libarchive.h"
+#include "formats/charset.h"
+#include "formats/libarchive.h"
 #include "restore/parcel.h"
 #include "restore/selection.h"
 

@@ -1,10 +1,10 @@
 #include "backupd/ingest/archiver.h"
 
 #include "backupd/ingest/tree.h"
-#include "base/charset.h"
 #include "base/file.h"
 #include "base/generator.h"
-#include "base/libarchive.h"
+#include "formats/charset.h"
+#include "formats/libarchive.h"
 
 #include <archive_entry.h>
 #include <errno.h>

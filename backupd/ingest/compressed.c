@@ -1,7 +1,7 @@
 #include "backupd/ingest/compressed.h"
 
-#include "backupd/ingest/decompressor.h"
 #include "backupd/ingest/inspector.h"
+#include "formats/decompressor.h"
 
 enum {
     BUFFER_SIZE = 256 << 10

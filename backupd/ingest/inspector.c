@@ -1,7 +1,7 @@
 #include "backupd/ingest/inspector.h"
 
-#include "backupd/ingest/decompressor.h"
 #include "backupd/ingest/splitter.h"
+#include "formats/decompressor.h"
 
 struct inspector {
     uint8_t head[DECOMPRESSOR_SNIFF];

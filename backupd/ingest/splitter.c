@@ -1,7 +1,7 @@
 #include "backupd/ingest/splitter.h"
 
-#include "backupd/ingest/tar_block.h"
 #include "base/units.h"
+#include "formats/tar_block.h"
 
 #include <inttypes.h>
 

@@ -1,6 +1,6 @@
 #include "backupd/ingest/tree.h"
 
-#include "base/charset.h"
+#include "formats/charset.h"
 
 #include <dirent.h>
 #include <errno.h>

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from pool_support import fragments
 from support import make_tar, random_bytes
 from trees import craft, listed, obey_permissions, plant_sparse, shell, snapshot
 
@@ -119,11 +120,11 @@ def test_a_target_that_cannot_be_written_fails(repo):
 
 
 def large_fragments(repo):
-    return {path for path in (repo.path / "pool/containers").rglob("*")
-            if path.is_file() and path.stat().st_size > 100_000}
+    return {path for path in fragments(repo.path / "pool") if path.stat().st_size > 100_000}
 
 
-def test_what_lost_content_does_not_touch_can_still_be_had(repo):
+@pytest.mark.parametrize("served", [False, True])
+def test_what_lost_content_does_not_touch_can_still_be_had(repo, serve, served):
     doomed = random_bytes(200_000, 1)
     repo.backup("other", make_tar({"doomed": doomed}))
     lost = large_fragments(repo)
@@ -133,20 +134,33 @@ def test_what_lost_content_does_not_touch_can_still_be_had(repo):
                            ("link", HARDLINK, "damaged"), ("after", intact["after"])))
     for path in lost:
         path.unlink()
+    client = serve(repo).client() if served else repo
     os.mkdir("out")
     Path("out/damaged").write_bytes(b"yesterday's")
 
-    done = repo.run("extract", "s", "-C", "out", "--json", code=4)
+    done = client.run("extract", "s", "-C", "out", "--json", code=4)
     assert "s@1" in done.err and "'damaged' is lost" in done.err and "'link' is lost" in done.err
     assert json.loads(done.out)["lost"] == 2
     assert contents("out") == {**intact, "damaged": b"yesterday's"}
-    repo.run("extract", "s", "before", "after", "-C", "some")
+    client.run("extract", "s", "before", "after", "-C", "some")
     assert contents("some") == intact
-    repo.run("cat", "s", "damaged", code=4)
+    client.run("cat", "s", "damaged", code=4)
 
     for path in large_fragments(repo):
         path.unlink()
-    assert listed(repo, "s") == [b"before", b"damaged", b"link", b"after"]
+    assert listed(client, "s") == [b"before", b"damaged", b"link", b"after"]
+
+
+def test_the_members_before_lost_headers_are_saved(repo):
+    noisy = ("noisy", b"", {"pax_headers": {"comment": random_bytes(200_000).hex()}})
+    repo.backup("other", craft(noisy))
+    lost = large_fragments(repo)
+    repo.backup("s", craft(("first", b"intact"), noisy, ("last", b"nameless")))
+    for path in lost:
+        path.unlink()
+    assert listed(repo, "s", code=4) == [b"first"]
+    assert "s@1" in repo.run("extract", "s", "-C", "out", code=4).err
+    assert contents("out") == {"first": b"intact"}
 
 
 @PACKS

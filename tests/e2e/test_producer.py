@@ -2,11 +2,11 @@
 
 import gzip
 import resource
-import time
 from pathlib import Path
 
 import pytest
 
+from serving import eventually
 from support import make_tar
 
 TAR = make_tar({"file": b"content" * 1000})
@@ -62,8 +62,5 @@ def test_failing_storage_stops_the_command_and_its_children(repo, trap):
 
     script = f"{trap} sleep 600 & echo $$ $! >pids; head -c 60M /dev/urandom; wait"
     repo.run("backup", "s", "--", "sh", "-c", script, code=1, preexec_fn=limit_files)
-    deadline = time.monotonic() + 30
-    while any(map(is_running, Path("pids").read_text().split())):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+    eventually(lambda: not any(map(is_running, Path("pids").read_text().split())), "their end")
     assert repo.versions() == []

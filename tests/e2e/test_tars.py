@@ -151,6 +151,13 @@ def test_compressed_tars(repo, tmp_path, codec):
     assert len(repo.versions()) == 3
 
 
+@pytest.mark.parametrize("command", ["bsdtar czf - file", "bsdtar --zstd -cf - file",
+                                     "tar c file | zstd --long=28"])
+def test_padded_streams_in_a_row_and_long_windows_can_be_listed(repo, command):
+    repo.backup("s", shell(f"echo text >file; {command}; {command}"))
+    assert listed(repo, "s") == [b"file", b"file"]
+
+
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_other_input_has_no_members(repo, tmp_path, pack):
     repo.backup("s", pack(bytes(1024) + b"a disk image" + random_bytes(3000)))

@@ -1,5 +1,5 @@
-#include "base/libarchive.h"
 #include "base/units.h"
+#include "formats/libarchive.h"
 #include "restore/affected.h"
 #include "restore/diff.h"
 #include "restore/parcel.h"

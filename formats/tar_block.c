@@ -1,4 +1,4 @@
-#include "backupd/ingest/tar_block.h"
+#include "formats/tar_block.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
-#include "backupd/ingest/decompressor.h"
+#include "formats/decompressor.h"
 
-#include "backupd/ingest/tar_block.h"
 #include "base/units.h"
+#include "formats/tar_block.h"
 
 #define ZLIB_CONST
 #include <bzlib.h>

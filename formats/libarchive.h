@@ -1,4 +1,3 @@
-/* For the layers that use libarchive. */
 #pragma once
 
 #include <archive.h>

@@ -1,4 +1,4 @@
-#include "base/charset.h"
+#include "formats/charset.h"
 
 #include <pthread.h>
 
