@@ -45,6 +45,9 @@ static void close_tiers(struct stack *stack, size_t kept)
 
 static bool is_leftover(const struct stack *stack, const char *name)
 {
+    /* Berkeley DB creates a file under this name first, and fails while the name is taken. */
+    if (g_str_has_prefix(name, "__db."))
+        return true;
     if (!g_str_has_prefix(name, TIER_PREFIX))
         return false;
     uint64_t number = g_ascii_strtoull(name + strlen(TIER_PREFIX), NULL, 10);
