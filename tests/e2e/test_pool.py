@@ -2,6 +2,7 @@
 
 import itertools
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -43,10 +44,12 @@ def test_replaced_disks_are_filled_so_that_two_others_may_go(pool, tmp_path):
     report = pool.json("check", code=3)
     assert (report["missing_disks"], report["lost_versions"]) == (2, [])
 
-    pool.run("repair", f"--replace={pool.disks[0]}=new", f"--replace={pool.disks[5]}={pool.disks[5]}")
+    pool.run("repair", f"--replace={pool.disks[0]}=new",
+             f"--replace={pool.disks[5]}={pool.disks[5]}")
     pool.run("check", "--read-data")
     assert states(pool) == {number: "ok" for number in (2, 3, 4, 5, 7, 8, 9, 10)}
-    assert len(fragments(tmp_path / "new")) == len(fragments(pool.disks[5])) == len(containers(pool))
+    for filled in (tmp_path / "new", pool.disks[5]):
+        assert len(fragments(filled)) == len(containers(pool))
     assert pool.backup("web", tar)["new_bytes"] == 0
     shutil.rmtree(pool.disks[1])
     shutil.rmtree(pool.disks[2])
@@ -152,7 +155,7 @@ def test_the_repository_is_rebuilt_from_the_surviving_disks(pool, tmp_path):
     assert (result["version"], result["new_bytes"]) == (2, 0)
 
 
-@pytest.mark.parametrize("harm", [flip, lambda path: path.write_bytes(b""), lambda path: path.unlink()])
+@pytest.mark.parametrize("harm", [flip, lambda path: path.write_bytes(b""), Path.unlink])
 def test_bad_fragments_are_read_around_and_rewritten_as_they_were(pool, harm):
     tar = store(pool)
     victims = {path: path.read_bytes() for path in largest(pool)[1::6]}

@@ -3,6 +3,7 @@
 #include "catalog/salvage.h"
 #include "catalog/shelf.h"
 #include "catalog/txn.h"
+#include "maintenance/membership.h"
 #include "maintenance/recover_records.h"
 #include "maintenance/weights.h"
 #include "pool/fragment.h"
@@ -170,7 +171,75 @@ START_TEST(gc_refuses_to_run_until_an_interrupted_salvage_is_finished)
 }
 END_TEST
 
-SUITE("maintenance", repair_writes_deliberate_copies_first_and_then_goes_by_dependent_bytes,
+/* Input that, once the backup has written a fragment, stalls until a removal waits for it. */
+struct stalling {
+    struct source source;
+    struct source *bytes;
+    struct repo *repo;
+    _Atomic(const char *) written; /* the location of some disk */
+    GThread *remover;
+    GAsyncQueue *notes;
+};
+
+static enum fault note_written_disk(void *context, const struct faulty_call *call)
+{
+    if (call->verb == FAULTY_PUT && g_str_has_prefix(call->name, FRAGMENT_PREFIX))
+        ((struct stalling *)context)->written = g_intern_string(call->location);
+    return FAULT_NONE;
+}
+
+static void pass_note(void *notes, const char *message)
+{
+    (void)message;
+    g_async_queue_push(notes, notes);
+}
+
+static void *remove_written_disk(void *context)
+{
+    struct stalling *stalling = context;
+    struct observer observer = {.note = pass_note, .context = stalling->notes};
+    disk_number number;
+    ASSERT_OK(membership_remove(stalling->repo, stalling->written, &observer, &number,
+                                &(struct mend_result){0}, &suite_error));
+    return NULL;
+}
+
+static enum status read_stalling(struct source *source, uint8_t *buffer, size_t size, size_t *count,
+                                 struct error *error)
+{
+    struct stalling *stalling = (struct stalling *)source;
+    if (stalling->written && !stalling->remover) {
+        stalling->remover = g_thread_new("remover", remove_written_disk, stalling);
+        g_async_queue_pop(stalling->notes);
+    }
+    return stalling->bytes->read(stalling->bytes, buffer, size, count, error);
+}
+
+START_TEST(a_disk_is_removed_from_under_a_running_backup_that_has_no_parity)
+{
+    enum {
+        LENGTH = 40 << 20
+    };
+    AUTO(faulty) *faulty = faulty_new();
+    AUTO(rig) *rig = rig_new((struct rig_options){
+        .disks = 2, .data = 1, .uncompressed = true, .pool = faulty_pool_options(faulty)});
+    ASSERT_OK(rig_open(rig, true));
+    g_autofree uint8_t *bytes = suite_random_bytes(LENGTH, 1);
+    AUTO(source) *input = source_from_memory(bytes, LENGTH);
+    g_autoptr(GAsyncQueue) notes = g_async_queue_new();
+    struct stalling stalling = {{.read = read_stalling}, input, rig->repo, .notes = notes};
+    faulty_set_hook(faulty, note_written_disk, &stalling);
+    ASSERT_OK(rig_feed(rig, "backup", json_pack("{s:s}", "stream", "web"), &stalling.source));
+    ck_assert_ptr_nonnull(stalling.remover);
+    g_thread_join(stalling.remover);
+    faulty_set_hook(faulty, NULL, NULL);
+    ck_assert_uint_eq(pool_writable_count(repo_pool(rig->repo)), 1);
+    rig_assert_restores(rig, "web", 1, bytes, LENGTH);
+}
+END_TEST
+
+SUITE("maintenance", a_disk_is_removed_from_under_a_running_backup_that_has_no_parity,
+      repair_writes_deliberate_copies_first_and_then_goes_by_dependent_bytes,
       copies_grow_with_the_logarithm_of_the_weight_between_two_and_the_most,
       weight_counts_each_dependent_file_once_or_else_its_bytes,
       copies_lie_on_different_disks_away_from_their_original,
