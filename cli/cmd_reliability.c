@@ -5,7 +5,7 @@
 #include "cli/target.h"
 #include "ops/arguments.h"
 #include "reliability/html.h"
-#include "reliability/outline.h"
+#include "reliability/narrative.h"
 
 /* A disk's path is known to the pool in full, and a server has another working directory. */
 static enum status complete_disk_paths(json_t *arguments, struct error *error)
@@ -86,12 +86,12 @@ static void write_table(GString *out, const char *rows)
 
 static void render(GString *out, json_t *result)
 {
-    static const struct outline_writer writer = {write_heading, write_paragraph, write_verbatim,
-                                                 write_table, NULL};
+    static const struct narrative_writer writer = {write_heading, write_paragraph, write_verbatim,
+                                                   write_table, NULL};
     if (json_object_get(result, "html"))
         g_string_append_printf(out, "Wrote the report to %s\n", render_text(result, "html").text);
     else
-        outline_write(out, result, &writer);
+        narrative_write(out, result, &writer);
 }
 
 static const struct flag flags[] = {

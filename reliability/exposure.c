@@ -167,11 +167,14 @@ void exposure_add_chunk(struct exposure *exposure, const struct walk_chunk *chun
     uint64_t blast = (uint64_t)chunk->facts.blast_first * exposure->layout->containers->len +
                      chunk->site.container;
     g_array_set_size(exposure->chunk_sites, 0);
-    if (exposure->storage == STORAGE_UNDEDUPLICATED)
+    if (exposure->storage == STORAGE_UNDEDUPLICATED) {
         blast = append_to_log(exposure, &stored);
-    else
-        sites_add_all(exposure->chunk_sites, chunk->relays);
-    sites_add(exposure->chunk_sites, stored.site);
+        sites_add(exposure->chunk_sites, stored.site);
+    } else {
+        for (guint i = 0; i < chunk->needs->len; i++)
+            sites_add(exposure->chunk_sites,
+                      as_stored(exposure, g_array_index(chunk->needs, struct site, i)));
+    }
     depend(exposure, exposure->chunk_sites, METRIC_CHUNKS, chunk->facts.length);
     sites_add_all(exposure->file_sites, exposure->chunk_sites);
     expose_to_sectors(exposure, &stored, blast);

@@ -1,6 +1,7 @@
 #include "reliability/facts.h"
 
 #include "base/codec.h"
+#include "catalog/outline.h"
 
 enum {
     CACHED_CHUNKS_MAX = 1 << 21,
@@ -10,12 +11,14 @@ struct facts {
     struct layout *layout;
     struct chunk_facts **of_place; /* NULL where not loaded */
     size_t cached_chunks;
+    struct outlines *outlines;
 };
 
 struct facts *facts_new(struct layout *layout)
 {
     struct facts *facts = g_new(struct facts, 1);
-    *facts = (struct facts){layout, g_new0(struct chunk_facts *, layout->containers->len), 0};
+    *facts = (struct facts){layout, g_new0(struct chunk_facts *, layout->containers->len), 0,
+                            outline_reader(layout->repo)};
     return facts;
 }
 
@@ -72,6 +75,8 @@ enum status facts_of_chunk(struct chunk_facts *out, struct facts *facts, struct 
     const struct copy *copy = out->length == 0 ? copies_find(facts->layout->copies, chunk) : NULL;
     if (copy)
         out->length = copy->length;
+    else if (out->length == 0)
+        out->length = outline_length(facts->outlines, chunk);
     return STATUS_OK;
 }
 
@@ -81,5 +86,6 @@ void facts_free(struct facts *facts)
         return;
     drop_all(facts);
     g_free(facts->of_place);
+    outline_close(facts->outlines);
     g_free(facts);
 }

@@ -16,7 +16,7 @@ struct facts;
 
 struct facts *facts_new(struct layout *layout);
 
-/* Of a lost table, only the lengths that deliberate copies tell are known. */
+/* Of a lost table, only the lengths that deliberate copies and its outline tell are known. */
 enum status facts_of_chunk(struct chunk_facts *out, struct facts *facts, struct chunk_address chunk,
                            struct error *error);
 

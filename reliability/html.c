@@ -1,6 +1,6 @@
 #include "reliability/html.h"
 
-#include "reliability/outline.h"
+#include "reliability/narrative.h"
 
 #include <stdbool.h>
 
@@ -89,10 +89,10 @@ static void write_table(GString *out, const char *text)
 
 char *html_page(json_t *report)
 {
-    static const struct outline_writer writer = {write_heading, write_paragraph, write_verbatim,
-                                                 write_table, chart_write};
+    static const struct narrative_writer writer = {write_heading, write_paragraph, write_verbatim,
+                                                   write_table, chart_write};
     GString *out = g_string_new(head);
-    outline_write(out, report, &writer);
+    narrative_write(out, report, &writer);
     g_string_append(out, "</body></html>\n");
     return g_string_free(out, FALSE);
 }

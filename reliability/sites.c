@@ -41,9 +41,11 @@ void sites_add_all(GArray *sites, const GArray *more)
 
 bool sites_any_lost(const GArray *sites, const bool *lost)
 {
-    for (guint i = 0; i < sites->len; i++)
-        if (sites_is_lost(g_array_index(sites, struct site, i), lost))
+    for (guint i = 0; i < sites->len; i++) {
+        struct site site = g_array_index(sites, struct site, i);
+        if (lost[site.container] && lost[site.copy])
             return true;
+    }
     return false;
 }
 

@@ -19,11 +19,6 @@ void sites_add(GArray *sites, struct site site);
 void sites_add_all(GArray *sites, const GArray *more);
 
 /* `lost` tells of each container, as array_lost does. */
-static inline bool sites_is_lost(struct site site, const bool *lost)
-{
-    return lost[site.container] && lost[site.copy];
-}
-
 bool sites_any_lost(const GArray *sites, const bool *lost);
 
 /* The fewest disks whose failure loses the site; 0 if it is lost already. */

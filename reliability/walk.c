@@ -7,6 +7,7 @@ struct lane_reader {
     struct site_relays relays; /* of `run` */
     struct run run;            /* what is left of it */
     bool adrift;               /* a length was unknown, so the run's other chunks cannot be found */
+    GArray *passed;            /* the sites of the run's chunks so far */
     uint64_t position;
 };
 
@@ -18,8 +19,22 @@ struct walk {
     const struct walk_visitor *visitor;
     struct lane_reader lanes[LANES];
     GArray *metadata;
+    GArray *needs;  /* of the last chunk */
     uint64_t filed; /* content up to here has been assigned to files */
 };
+
+/* A copy can do without the outline if the chunks before it in the run have copies beside it. */
+static void list_needs(struct walk *walk, struct lane_reader *lane, struct site site,
+                       container_id id)
+{
+    g_array_set_size(walk->needs, 0);
+    sites_add_all(walk->needs, lane->relays.sites);
+    sites_add(walk->needs, site);
+    sites_add(lane->passed, site);
+    if (site.copy != LAYOUT_NOWHERE && lane->passed->len > 1)
+        sites_add(walk->needs,
+                  sites_of_chunk(walk->layout, (struct chunk_address){id, CHUNK_OUTLINE}));
+}
 
 /* The lane's next chunk. One of unknown length ends no later than `end`. */
 static enum status next_chunk(struct walk *walk, struct lane_reader *lane, uint64_t end,
@@ -28,13 +43,14 @@ static enum status next_chunk(struct walk *walk, struct lane_reader *lane, uint6
     struct run *run = &lane->run;
     if (run->bytes == 0) {
         g_array_set_size(lane->relays.sites, 0);
+        g_array_set_size(lane->passed, 0);
         lane->adrift = false;
         TRY(recipe_next_run(lane->cursor, run, error));
         if (run->bytes == 0)
             return error_set(error, STATUS_LOST, "the recipe ends too soon");
     }
     struct chunk_address address = {run->container, run->first++};
-    *out = (struct walk_chunk){.relays = lane->relays.sites};
+    *out = (struct walk_chunk){.needs = walk->needs};
     if (!lane->adrift)
         TRY(facts_of_chunk(&out->facts, walk->facts, address, error));
     lane->adrift = out->facts.length == 0 || out->facts.length > run->bytes;
@@ -43,6 +59,7 @@ static enum status next_chunk(struct walk *walk, struct lane_reader *lane, uint6
             .length = (uint32_t)MIN(CHUNK_SIZE_MAX, MIN(run->bytes, end - lane->position))};
     else
         out->site = sites_of_chunk(walk->layout, address);
+    list_needs(walk, lane, out->site, address.container);
     run->bytes -= out->facts.length;
     lane->position += out->facts.length;
     return STATUS_OK;
@@ -54,8 +71,7 @@ static enum status pass_headers(struct walk *walk, uint64_t end, struct error *e
     while (lane->position < end) {
         struct walk_chunk chunk = {0};
         TRY(next_chunk(walk, lane, end, &chunk, error));
-        sites_add(walk->metadata, chunk.site);
-        sites_add_all(walk->metadata, chunk.relays);
+        sites_add_all(walk->metadata, chunk.needs);
     }
     return STATUS_OK;
 }
@@ -136,12 +152,14 @@ static enum status follow_recipe(struct walk *walk, struct error *error)
         struct lane_reader *lane = &walk->lanes[i];
         lane->cursor = recipe_runs(recipe, i);
         lane->relays = (struct site_relays){walk->layout, sites_new()};
+        lane->passed = sites_new();
         sites_watch(lane->cursor, &lane->relays);
     }
     enum status status = visit_all(walk, error);
     for (enum lane i = 0; i < LANES; i++) {
         recipe_cursor_free(walk->lanes[i].cursor);
         g_array_unref(walk->lanes[i].relays.sites);
+        g_array_unref(walk->lanes[i].passed);
     }
     return status;
 }
@@ -150,7 +168,9 @@ enum status walk_version(struct layout *layout, struct facts *facts, struct cens
                          const struct walk_visitor *visitor, struct error *error)
 {
     g_autoptr(GArray) metadata = sites_new();
-    struct walk walk = {layout, facts, user.stream, user.version, visitor, .metadata = metadata};
+    g_autoptr(GArray) needs = sites_new();
+    struct walk walk = {
+        layout, facts, user.stream, user.version, visitor, .metadata = metadata, .needs = needs};
     enum status status = follow_recipe(&walk, error);
     if (status == STATUS_LOST) {
         sites_add(metadata, (struct site){LAYOUT_NOWHERE, LAYOUT_NOWHERE});

@@ -6,7 +6,9 @@
 
 struct walk_chunk {
     struct site site;
-    const GArray *relays; /* more sites that it depends on: compaction forwarded it through them */
+    /* All that a restore needs for it: its own site, the tables that forward to it, and, to tell
+     * where a copy of it belongs, its container's outline. */
+    const GArray *needs;
     struct chunk_facts facts; /* the length is always set, if need be to that of several chunks */
 };
 

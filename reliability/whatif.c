@@ -24,8 +24,7 @@ struct inquiry {
 static void check_chunk(void *context, const struct walk_chunk *chunk)
 {
     struct inquiry *inquiry = context;
-    inquiry->file_is_hit |=
-        sites_is_lost(chunk->site, inquiry->lost) || sites_any_lost(chunk->relays, inquiry->lost);
+    inquiry->file_is_hit |= sites_any_lost(chunk->needs, inquiry->lost);
 }
 
 static void check_file(void *context, const struct walk_file *file)

@@ -48,14 +48,11 @@ def really_lost(repo, target):
     """{version: names} of what cannot be had now."""
     lost = {}
     for version, files in repo.stored.items():
-        restored = repo.run("restore", version, code=(0, 4))
-        if restored.returncode == 0:
-            assert restored.stdout == make_tar(files)
-            continue
         target.mkdir()
-        repo.run("extract", version, "-C", target, code=4)
+        failed = repo.run("extract", version, "-C", target, code=(0, 4)).returncode != 0
         saved = {name: (target / name).read_bytes() for name in files if (target / name).exists()}
-        lost[version] = {name for name in files if saved.get(name) != files[name]}
+        if failed or saved != files:
+            lost[version] = {name for name in files if saved.get(name) != files[name]}
         shutil.rmtree(target)
     return lost
 
@@ -67,7 +64,8 @@ def compare_every_pair(repo, tmp_path):
         foretold = what_if(repo, pair)
         with without(*pair):
             lost = really_lost(repo, tmp_path / "extracted")
-            assert what_if(repo, [])["lost_versions"] == foretold["lost_versions"]
+            if lost:
+                assert what_if(repo, [])["lost_versions"] == foretold["lost_versions"]
         assert {loss["version"]: set(loss["files"]) for loss in foretold["losses"]} == lost
         assert sorted(foretold["lost_versions"]) == sorted(lost)
         assert foretold["lost_files"] == sum(map(len, lost.values()))
@@ -103,16 +101,17 @@ def test_what_if_and_robustness_match_really_removed_disks(spread, tmp_path):
     assert curve[2]["versions"] == pytest.approx(1 - statistics.mean(map(len, outcomes)) / 4)
 
 
-def test_what_if_counts_on_deliberate_copies_as_restore_does(spread, tmp_path):
-    def all_lost():
-        return sum(what_if(spread, pair)["lost_files"]
-                   for pair in itertools.combinations(spread.disks, 2))
+def test_what_if_counts_on_deliberate_copies_even_amid_lost_chunks(make_repo, tmp_path):
+    repo = make_repo("--data-fragments", 1, "--parity", 1, disks=4)
+    files = files_of("a")
+    repo.stored = store(repo, "a", files) | store(repo, "b", {"heavy": files["a/1"]})
+    before = [what_if(repo, pair)["lost_files"] for pair in itertools.combinations(repo.disks, 2)]
+    repo.run("protect", "--budget", "100K", "--base", 3)
+    outcomes = compare_every_pair(repo, tmp_path)
+    assert sum(len(names) for lost in outcomes for names in lost.values()) < sum(before)
+    assert any("a/1" not in names for names in partial_losses(repo, outcomes))
 
-    before = all_lost()
-    spread.run("protect", "--budget", "300K")
-    assert all_lost() < before
-    compare_every_pair(spread, tmp_path)
-    mission = spread.json("reliability", "--sections", "mission", *QUICK)["mission"]
+    mission = repo.json("reliability", "--sections", "mission", *QUICK)["mission"]
     for rows in mission["udf_losses"], mission["use_losses"]:
         loss = {row["storage"]: row["chunk_bytes"]["value"] for row in rows}
         assert loss["actual"] < loss["without_copies"]

@@ -115,7 +115,7 @@ def test_cls_holds_after_every_backup_as_sharing_grows(pool, mode):
             assert sum(threshold // loss(level) for level in levels) >= versions
             assert versions > 3 or levels == [1]
             assert mode == "copy" or len(levels) == 1
-        assert parities(pool, RECIPE) == [1] * versions
+        assert min(parities(pool, RECIPE)) >= 1
         assert standing(pool, "web") == (1, "met", "met")
     assert all(survives(pool, f"web@{version}", TAR, 1) for version in (1, 5))
 

@@ -1,4 +1,4 @@
-#include "reliability/outline.h"
+#include "reliability/narrative.h"
 
 #include "base/text.h"
 #include "catalog/value.h"
@@ -8,7 +8,7 @@
 
 struct page {
     GString *out;
-    const struct outline_writer *writer;
+    const struct narrative_writer *writer;
     GStringChunk *strings; /* all that `format` has made */
     GString *rows;         /* of the table or listing in hand */
 };
@@ -76,6 +76,14 @@ static const char *figure(struct page *page, double value)
     return format(page, value >= 1000 && value < 1e6 ? "%.0f" : "%.2e", value);
 }
 
+static const char *odds(struct page *page, double chance)
+{
+    if (chance >= 0.01 || chance <= 0)
+        return percent(page, chance);
+    double unit = pow(10, floor(log10(1 / chance)) - 1);
+    return format(page, "1 in %s", figure(page, unit * round(1 / chance / unit)));
+}
+
 static const char *counted(struct page *page, double count, const char *noun)
 {
     return format(page, "%.0f %s%s", count, noun, count == 1 ? "" : "s");
@@ -94,8 +102,8 @@ static void write_streams(struct page *page, json_t *report)
         double survives = number(stream, "survives");
         ROW(page, "%s\t%.0f\t%s\t%s\t%s\t%s\t%s\n", text(page, stream, "stream"),
             number(stream, "versions"), survives < 0 ? "lost" : counted(page, survives, "failure"),
-            figure(page, number(stream, "loss_per_year")),
-            figure(page, number(stream, "loss_without_repair")), text(page, stream, "cr"),
+            odds(page, number(stream, "loss_per_year")),
+            odds(page, number(stream, "loss_without_repair")), text(page, stream, "cr"),
             text(page, stream, "cls"));
     }
     flush(page, page->writer->table);
@@ -348,7 +356,7 @@ static void write_assumptions(struct page *page, json_t *report)
     flush(page, page->writer->table);
 }
 
-void outline_write(GString *out, json_t *report, const struct outline_writer *writer)
+void narrative_write(GString *out, json_t *report, const struct narrative_writer *writer)
 {
     static const struct {
         const char *field;

@@ -7,7 +7,7 @@
 #include <jansson.h>
 
 /* All text has been through text_escape. */
-struct outline_writer {
+struct narrative_writer {
     void (*heading)(GString *out, const char *text);
     void (*paragraph)(GString *out, const char *text);
     /* Lines that end in '\n' and are shown as they are: commands, or names of files. */
@@ -18,4 +18,4 @@ struct outline_writer {
     void (*chart)(GString *out, const struct chart *chart); /* may be NULL */
 };
 
-void outline_write(GString *out, json_t *report, const struct outline_writer *writer);
+void narrative_write(GString *out, json_t *report, const struct narrative_writer *writer);
