@@ -364,7 +364,7 @@ enum status pool_check_blank(struct pool *pool, const char *location, struct err
     TRY(disk_list(&objects, disk, "", error));
     for (guint i = 0; i < objects->len; i++) {
         const char *name = g_array_index(objects, struct disk_object, i).name;
-        if (!g_str_has_prefix(name, label_names[0]))
+        if (!g_str_has_prefix(name, label_names[0]) && !g_str_has_prefix(name, label_names[1]))
             return error_set(error, STATUS_REFUSED,
                              "%s is not empty (it holds %s); name a new or empty directory",
                              location, name);

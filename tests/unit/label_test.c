@@ -66,6 +66,8 @@ START_TEST(only_a_blank_location_can_become_a_disk)
     ASSERT_FAILS(pool_check_blank(bare->pool, bare_pool_location(1), &suite_error), STATUS_EXISTS,
                  "already a disk");
     g_autoptr(GBytes) photo = g_bytes_new_static("photo", 5);
+    faulty_set(bare->faulty, spare, "label.b.0-0badf00d.tmp", photo);
+    ASSERT_OK(pool_check_blank(bare->pool, spare, &suite_error));
     faulty_set(bare->faulty, spare, "holiday.jpg", photo);
     ASSERT_FAILS(pool_check_blank(bare->pool, spare, &suite_error), STATUS_REFUSED, "holiday.jpg");
 }
