@@ -15,12 +15,17 @@ static guint hash_key(const void *key)
     return (guint)((value >> 16) * 2654435761U + (value & 0xffff));
 }
 
-struct lookahead *lookahead_new(struct recipe *recipe, enum lane lane, const GArray *ranges,
-                                uint64_t cache)
+uint64_t lookahead_size_for(uint64_t cache)
 {
     uint64_t size = WINDOW_LEAST;
     while (size < WINDOW_MOST && 2 * size <= cache / CACHE_PER_ACCESS)
         size *= 2;
+    return size;
+}
+
+struct lookahead *lookahead_new(struct recipe *recipe, enum lane lane, const GArray *ranges,
+                                uint64_t size)
+{
     struct lookahead *lookahead = g_new0(struct lookahead, 1);
     lookahead->ring = g_new(struct access, size);
     lookahead->mask = size - 1;
@@ -91,7 +96,8 @@ bool lookahead_fill(struct lookahead *lookahead, uint64_t most)
 
 uint64_t lookahead_excess(const struct lookahead *lookahead)
 {
-    return (CLAMP(lookahead->end, WINDOW_LEAST, lookahead->mask + 1) - WINDOW_LEAST) * ACCESS_COST;
+    uint64_t used = MIN(lookahead->end, lookahead->mask + 1);
+    return (used - MIN(used, WINDOW_LEAST)) * ACCESS_COST;
 }
 
 static uint64_t time_of(const struct lookahead *lookahead, uint32_t slot)

@@ -34,10 +34,13 @@ struct lookahead {
     struct error failure; /* why it ended early, if it did */
 };
 
+/* The window that suits a cache of this many bytes. */
+uint64_t lookahead_size_for(uint64_t cache);
+
 /* Covers the runs that overlap `ranges` (struct byte_range, none empty), which must outlive it. The
- * window grows with `cache`, and is empty until lookahead_fill. */
+ * window holds `size` accesses, a power of two, and is empty until lookahead_fill. */
 struct lookahead *lookahead_new(struct recipe *recipe, enum lane lane, const GArray *ranges,
-                                uint64_t cache);
+                                uint64_t size);
 
 /* Lets up to `most` more accesses into the window. False if it is full or the recipe has ended. */
 bool lookahead_fill(struct lookahead *lookahead, uint64_t most);

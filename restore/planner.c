@@ -75,7 +75,7 @@ struct planner *planner_new(struct read_context *context, struct loader *loader,
     planner->context = context;
     planner->loader = loader;
     planner->lead = options->lead;
-    planner->lookahead = lookahead_new(recipe, options->lane, options->ranges, options->cache);
+    planner->lookahead = lookahead_new(recipe, options->lane, options->ranges, options->window);
     planner->expander = expander_new(context);
     planner->chunks = chunk_cache_new(planner->lookahead, planner->expander);
     /* The first reads are under way while the rest of the window fills. */

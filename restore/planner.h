@@ -10,8 +10,9 @@ struct planner_options {
     enum lane lane;
     const GArray *ranges; /* struct byte_range in the lane, none empty; must outlive the planner */
     enum cache_policy policy;
-    uint64_t cache; /* bytes */
-    uint64_t lead;  /* how many bytes of output it prepares in advance */
+    uint64_t cache;  /* bytes */
+    uint64_t window; /* see lookahead_new */
+    uint64_t lead;   /* how many bytes of output it prepares in advance */
 };
 
 struct planner;

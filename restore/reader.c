@@ -53,6 +53,21 @@ static enum status take_ranges(struct reader *reader, uint64_t size,
     return STATUS_OK;
 }
 
+static void open_lane(struct reader *reader, enum lane lane, enum cache_policy policy,
+                      uint64_t cache)
+{
+    struct planner_options options = {
+        .lane = lane,
+        .ranges = reader->lane_ranges[lane],
+        .policy = policy,
+        .cache = cache,
+        .window = lookahead_size_for(cache),
+        .lead = lane == LANE_CONTENT ? CONTENT_LEAD : HEADERS_LEAD,
+    };
+    if (options.ranges->len > 0)
+        reader->lanes[lane] = lane_reader_new(&reader->context, reader->recipe, &options);
+}
+
 /* Headers get the room that they could fill, up to a quarter of the cache. They are always cached
  * by chunk: the other policies are those of a system that does not set headers apart. */
 static void open_lanes(struct reader *reader, const struct version *version,
@@ -65,15 +80,8 @@ static void open_lanes(struct reader *reader, const struct version *version,
         for_headers = 0;
     else if (reader->lane_ranges[LANE_CONTENT]->len > 0)
         for_headers = MIN(version->header_bytes + version->header_bytes / 8 + KIB, cache / 4);
-    const struct planner_options lanes[] = {
-        {LANE_CONTENT, reader->lane_ranges[LANE_CONTENT], options->policy, cache - for_headers,
-         CONTENT_LEAD},
-        {LANE_HEADERS, reader->lane_ranges[LANE_HEADERS], CACHE_OPT, for_headers, HEADERS_LEAD},
-    };
-    for (size_t i = 0; i < LANES; i++)
-        if (lanes[i].ranges->len > 0)
-            reader->lanes[lanes[i].lane] =
-                lane_reader_new(&reader->context, reader->recipe, &lanes[i]);
+    open_lane(reader, LANE_CONTENT, options->policy, cache - for_headers);
+    open_lane(reader, LANE_HEADERS, CACHE_OPT, for_headers);
 }
 
 /* Names the version. Whatever is wrong with stored data is, to its reader, a loss. */

@@ -152,27 +152,67 @@ START_TEST(a_cancelled_reader_stops_for_good)
 }
 END_TEST
 
+static struct recipe *open_recipe(struct rig *rig)
+{
+    AUTO(catalog) *catalog = repo_catalog(rig->repo);
+    const struct stream *stream = catalog_stream(catalog, "web");
+    struct recipe *recipe;
+    ASSERT_OK(recipe_open(&recipe, rig->repo, stream, catalog_newest(stream), &suite_error));
+    return recipe;
+}
+
+/* Compares the content lane chunk by chunk, under settings that a reader does not offer. `*done`
+ * counts the bytes. */
+static enum status compare_lane(struct rig *rig, struct recipe *recipe, const GByteArray *content,
+                                struct planner_options options, uint64_t *done)
+{
+    g_autoptr(GArray) ranges = g_array_new(false, false, sizeof(struct byte_range));
+    options.ranges = g_array_append_vals(ranges, &(struct byte_range){0, content->len}, 1);
+    struct read_context context = {.repo = rig->repo};
+    struct lane_reader *lane = lane_reader_new(&context, recipe, &options);
+    enum status status = STATUS_OK;
+    for (*done = 0; *done < content->len;) {
+        struct held_chunk *chunk;
+        uint64_t start;
+        status = lane_reader_at(lane, *done, &chunk, &start, &suite_error);
+        if (status != STATUS_OK)
+            break;
+        ck_assert(start == *done &&
+                  memcmp(chunk->bytes, content->data + start, chunk->length) == 0);
+        *done += chunk->length;
+    }
+    lane_reader_free(lane);
+    return status;
+}
+
+START_TEST(a_version_far_longer_than_the_window_and_the_cache_comes_back_whole)
+{
+    AUTO(rig) *rig = rig_new((struct rig_options){0});
+    SAMPLE sample = store_sample(rig);
+    AUTO(recipe) *recipe = open_recipe(rig);
+    for (unsigned i = 0; i < 6; i++) {
+        struct planner_options options = {.policy = (enum cache_policy)(i % 3),
+                                          .cache = i < 3 ? MIB : 300 * KIB,
+                                          .window = i < 3 ? 32 : 128,
+                                          .lead = 100 * KIB};
+        uint64_t done;
+        ASSERT_OK(compare_lane(rig, recipe, sample.content, options, &done));
+    }
+}
+END_TEST
+
 START_TEST(a_wrong_recipe_digest_withholds_the_last_chunk)
 {
     AUTO(rig) *rig = rig_new((struct rig_options){0});
     SAMPLE sample = store_sample(rig);
-    AUTO(catalog) *catalog = repo_catalog(rig->repo);
-    const struct stream *stream = catalog_stream(catalog, "web");
-    AUTO(recipe) *recipe = NULL;
-    ASSERT_OK(recipe_open(&recipe, rig->repo, stream, catalog_newest(stream), &suite_error));
+    AUTO(recipe) *recipe = open_recipe(rig);
     ((struct fingerprint *)recipe_digest(recipe, LANE_CONTENT))->bytes[0] ^= 1;
-
-    g_autoptr(GArray) ranges = g_array_new(false, false, sizeof(struct byte_range));
-    g_array_append_val(ranges, ((struct byte_range){0, sample.content->len}));
-    struct read_context context = {.repo = rig->repo};
-    struct planner_options options = {LANE_CONTENT, ranges, CACHE_OPT, 8 * MIB, MIB};
-    struct lane_reader *lane = lane_reader_new(&context, recipe, &options);
-    struct held_chunk *chunk;
-    uint64_t start;
-    ASSERT_OK(lane_reader_at(lane, sample.content->len / 2, &chunk, &start, &suite_error));
-    ASSERT_FAILS(lane_reader_at(lane, sample.content->len - 1, &chunk, &start, &suite_error),
-                 STATUS_CORRUPT, "recipe");
-    lane_reader_free(lane);
+    struct planner_options options = {.cache = 8 * MIB, .window = 1024, .lead = MIB};
+    uint64_t done;
+    ASSERT_FAILS(compare_lane(rig, recipe, sample.content, options, &done), STATUS_CORRUPT,
+                 "recipe");
+    ck_assert_uint_lt(done, sample.content->len);
+    ck_assert_uint_ge(done, sample.content->len - CHUNK_SIZE_MAX);
 }
 END_TEST
 
@@ -289,7 +329,41 @@ START_TEST(bad_fragments_are_decoded_around_with_one_warning)
 }
 END_TEST
 
-SUITE("reader", any_ranges_of_the_version_or_its_content_give_those_bytes,
+START_TEST(chunks_that_compaction_forwards_during_a_restore_are_followed)
+{
+    enum {
+        COUNT = 8
+    };
+    AUTO(rig) *rig = rig_new(bare_disk);
+    ASSERT_OK(rig_open(rig, true));
+    g_autofree uint8_t *bytes = suite_random_bytes(COUNT * BLOCK, 6);
+    struct iovec members[COUNT];
+    for (size_t i = 0; i < COUNT; i++) {
+        members[i] = (struct iovec){bytes + i * BLOCK, BLOCK};
+        g_autoptr(GByteArray) tar = tar_of(members, i + 1);
+        rig_backup(rig, "web", tar->data, tar->len);
+    }
+    /* A cap of one container has this stream store all members but one again. */
+    ASSERT_OK(rig_call(rig, "stream",
+                       json_pack("{s:s,s:s,s:s}", "stream", "twin", "rewrite", "cap", "cap", "1")));
+    g_autoptr(GByteArray) tar = tar_of(members, COUNT);
+    rig_backup(rig, "twin", tar->data, tar->len);
+
+    /* Without its file of marks, gc does not know of the reader and so does not spare it. */
+    g_autofree char *marks = g_build_filename(rig->path, "readers", NULL);
+    AUTO(reader) *reader = NULL;
+    ASSERT_OK(reading_open(&reader, rig, "web", content_view));
+    ck_assert_int_eq(g_unlink(marks), 0);
+    ASSERT_OK(rig_call(rig, "gc", json_pack("{s:b}", "compact", true)));
+    ck_assert(content_record(rig, COUNT - 2).flags & RECORD_FORWARDS);
+    reading_expect(reader, bytes, COUNT * BLOCK);
+    ck_assert_uint_gt(reader_stats(reader).containers_read, COUNT);
+}
+END_TEST
+
+SUITE("reader", chunks_that_compaction_forwards_during_a_restore_are_followed,
+      a_version_far_longer_than_the_window_and_the_cache_comes_back_whole,
+      any_ranges_of_the_version_or_its_content_give_those_bytes,
       the_headers_are_read_without_any_content, ranges_out_of_order_or_past_the_end_are_refused,
       gathered_spans_stay_valid_together, a_cancelled_reader_stops_for_good,
       a_wrong_recipe_digest_withholds_the_last_chunk,
