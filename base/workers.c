@@ -16,7 +16,7 @@ struct workers {
     pthread_cond_t work, done;
     GQueue queue;
     unsigned most, started, idle;
-    bool stopping;
+    bool waiters_help, stopping;
     pthread_t threads[];
 };
 
@@ -27,6 +27,13 @@ struct workers *workers_new(unsigned most_threads)
     pthread_cond_init(&workers->work, NULL);
     pthread_cond_init(&workers->done, NULL);
     workers->most = most_threads;
+    return workers;
+}
+
+struct workers *workers_new_computing(void)
+{
+    struct workers *workers = workers_new(workers_cores() - 1);
+    workers->waiters_help = true;
     return workers;
 }
 
@@ -96,6 +103,8 @@ void workers_wait(struct workers *workers, struct task *task)
     pthread_mutex_lock(&workers->mutex);
     if (task->state == TASK_QUEUED)
         run_queued(workers, task);
+    while (task->state != TASK_DONE && workers->waiters_help && workers->queue.head)
+        run_queued(workers, workers->queue.head->data);
     while (task->state != TASK_DONE) {
         task->state = TASK_AWAITED;
         pthread_cond_wait(&workers->done, &workers->mutex);

@@ -17,6 +17,10 @@ struct workers;
  * the order of I/O calls repeatable. */
 struct workers *workers_new(unsigned most_threads);
 
+/* For short tasks that only compute. It has a thread for each core but one, and whoever waits runs
+ * other tasks meanwhile. A thread more would take turns with the one that feeds them all. */
+struct workers *workers_new_computing(void);
+
 /* The cores that this process may use. */
 unsigned workers_cores(void);
 

@@ -50,7 +50,7 @@ struct pool *pool_new(const struct pool_id *id, const struct pool_options *optio
         pool->options = *options;
     if (!pool->options.open_disk)
         pool->options.open_disk = disk_open;
-    pool->cpu = workers_new(pool->options.single_threaded ? 0 : workers_cores());
+    pool->cpu = pool->options.single_threaded ? workers_new(0) : workers_new_computing();
     pool->io = workers_new(pool->options.single_threaded ? 0 : IO_THREADS);
     pthread_mutex_init(&pool->probing, NULL);
     pthread_mutex_init(&pool->mutex, NULL);

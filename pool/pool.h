@@ -89,7 +89,7 @@ const struct pool_id *pool_id(const struct pool *pool);
 void pool_set_key(struct pool *pool, const struct key *master);
 const struct key *pool_key(const struct pool *pool);
 
-/* Threads for computing, one per core, and threads for waiting on disks. */
+/* Threads for computing (see workers_new_computing), and threads for waiting on disks. */
 struct workers *pool_cpu(const struct pool *pool);
 struct workers *pool_io(const struct pool *pool);
 

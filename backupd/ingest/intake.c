@@ -173,7 +173,7 @@ enum status intake_next(struct intake *intake, struct batch **out, struct error 
     bool may_read = intake->batch && intake->hashing.length < intake->most_hashing &&
                     !(oldest && workers_done(intake->workers, &oldest->task));
     *out = NULL;
-    if (may_read && source_ready(intake->source, PATIENCE_MS))
+    if (may_read && source_ready(intake->source, oldest ? 0 : PATIENCE_MS))
         return read_more(intake, error);
     if (oldest)
         workers_wait(intake->workers, &oldest->task);
