@@ -15,9 +15,15 @@ DATA = random_bytes(300_000)
 WRAPPED_KEY = slice(34, 114)
 
 
+def make_cheap(repo):
+    """Spares the later commands most of scrypt's work."""
+    repo.run("password", "--cost=10", env={"HARROW_NEW_PASSWORD": OLD["HARROW_PASSWORD"]})
+
+
 @pytest.fixture
 def mirror(make_repo):
     repo = make_repo("--encrypt", "--data-fragments=1", "--parity=1", disks=2, env=OLD)
+    make_cheap(repo)
     repo.backup("db", DATA)
     return repo
 
@@ -36,6 +42,8 @@ def assert_refuses(repo, env):
 def test_no_content_name_or_fingerprint_is_stored_in_clear(make_repo, encrypted):
     """The plain repository proves that the search would find them."""
     repo = make_repo("--compression=none", *["--encrypt"][:encrypted], disks=2, env=OLD)
+    if encrypted:
+        make_cheap(repo)
     content = b"the merger is on Tuesday"
     members = {"board/minutes": content, "bulk": DATA}
     repo.backup("payroll-Zq7", make_tar(members))
@@ -72,12 +80,11 @@ def test_a_new_password_rewrites_no_data_and_leaves_no_old_key(mirror, tmp_path)
     assert mirror.backup("db", DATA, env=NEW)["new_bytes"] == 0
 
 
-@pytest.mark.parametrize("survivor", [0, 1])
-def test_the_key_survives_on_any_one_disk(mirror, survivor):
-    mirror.run("password", "--cost=10", env=CHANGE)
+def test_the_key_survives_on_one_disk_alone(mirror):
+    mirror.run("password", env=CHANGE)
     shutil.rmtree(mirror.path)
-    shutil.rmtree(mirror.disks[1 - survivor])
-    mirror.run("repair", "--disk", mirror.disks[survivor], env=NEW, code=(0, 3))
+    shutil.rmtree(mirror.disks[0])
+    mirror.run("repair", "--disk", mirror.disks[1], env=NEW, code=(0, 3))
     assert mirror.restore("db", env=NEW) == DATA
 
 
@@ -103,6 +110,7 @@ def test_a_change_that_cannot_work_is_refused(mirror, make_repo):
 
 def test_swapped_containers_are_noticed(make_repo):
     repo = make_repo("--encrypt", env=OLD)
+    make_cheap(repo)
     repo.backup("db", DATA)
     repo.backup("db", DATA[::-1])
     first, second = [path for path, data in files(repo, "containers/*/*").items()

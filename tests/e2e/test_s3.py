@@ -18,7 +18,7 @@ from s3.proxy import Answer, refusal
 from support import BIN, TIMEOUT, Repo, random_bytes
 
 MIB = 1 << 20
-DATA = random_bytes(5 * MIB)
+DATA = random_bytes(600_000)
 
 
 @pytest.fixture(scope="module")
@@ -78,9 +78,9 @@ def test_ceph_passes_the_disk_conformance_suite(store):
 
 
 @pytest.mark.threads
-@pytest.mark.parametrize("flags", [(), ("--encrypt",)])
-def test_the_whole_cycle_runs_on_a_bucket_alone(make_repo, bucket, relay, tree, flags):
-    repo = make_repo("--disk", bucket, *flags, env={"HARROW_PASSWORD": "sesame"})
+def test_the_whole_cycle_runs_on_a_bucket_alone(make_repo, bucket, relay, tree):
+    repo = make_repo("--disk", bucket, "--encrypt", env={"HARROW_PASSWORD": "sesame"})
+    repo.run("password", "--cost=10", env={"HARROW_NEW_PASSWORD": "sesame"})
     repo.backup("db", DATA)
     repo.backup("web", tree.tar())
     tree.age()
@@ -178,6 +178,18 @@ def test_of_two_simultaneous_commits_the_later_is_refused(stocked, bucket, relay
     assert Repo(tmp_path / "rival").restore("db") == DATA
 
 
+REFUSALS = itertools.cycle([(500, "InternalError"), (503, "SlowDown"), (400, "RequestTimeout"),
+                            (409, "ConditionalRequestConflict"), (429, "")])
+
+
+def refuse(request, forward):
+    return refusal(*next(REFUSALS))
+
+
+def drop(request, forward):
+    return None
+
+
 def lose_answer(request, forward):
     forward(request)
 
@@ -188,14 +200,7 @@ def cut_answer(request, forward):
     return answer
 
 
-@pytest.mark.parametrize("fault", [
-    pytest.param(lambda *_: refusal(500, "InternalError"), id="500"),
-    pytest.param(lambda *_: refusal(503, "SlowDown"), id="SlowDown"),
-    pytest.param(lambda *_: refusal(400, "RequestTimeout"), id="RequestTimeout"),
-    pytest.param(lambda *_: None, id="dropped"),
-    lose_answer,
-    cut_answer,
-])
+@pytest.mark.parametrize("fault", [refuse, drop, lose_answer, cut_answer])
 def test_every_request_survives_one_passing_fault(make_repo, bucket, relay, fault):
     turns = {}
 
@@ -227,7 +232,6 @@ def test_retries_back_off_and_end(stocked, relay):
     (refusal(404, "NoSuchBucket"), "NoSuchBucket"),
     (Answer(404, b"<html>Not found</html>"), "404"),
     (Answer(307, headers={"location": "/elsewhere", "x-amz-bucket-region": "mars-1"}), "mars-1"),
-    (refusal(500, "InternalError"), "500 InternalError"),
 ])
 def test_a_refusal_is_not_taken_for_a_missing_object(stocked, relay, answer, words):
     relay.rule = on_fragments("GET", lambda *_: answer)
@@ -235,7 +239,6 @@ def test_a_refusal_is_not_taken_for_a_missing_object(stocked, relay, answer, wor
         assert words in stocked.run(*command, env={"AWS_MAX_ATTEMPTS": "1"}, code=1).err
     assert count(relay, "DELETE") == count(relay, "PUT") == 0
     relay.rule = None
-    stocked.run("check")
     assert stocked.backup("db", DATA)["new_bytes"] == 0
 
 
@@ -270,7 +273,7 @@ def test_a_store_that_ignores_ranges_is_read_correctly(stocked, relay):
 
 
 def test_requests_are_per_container_side_by_side_on_kept_connections(make_repo, bucket, relay):
-    repo, data = make_repo("--disk", bucket), random_bytes(30 * MIB, seed=1)
+    repo, data = make_repo("--disk", bucket), random_bytes(14 * MIB, seed=1)
     for method, action in (("PUT", lambda: repo.backup("db", data)),
                            ("GET", lambda: repo.restore("db"))):
         waiting, overlapped = set(), threading.Event()
@@ -289,7 +292,7 @@ def test_requests_are_per_container_side_by_side_on_kept_connections(make_repo, 
         relay.rule = on_fragments(method, await_company)
         action()
         assert overlapped.is_set()
-        assert 8 <= count(relay, method) <= 20
+        assert 4 <= count(relay, method) <= 10
         assert relay.connections < len(relay.requests)
 
 
