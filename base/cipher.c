@@ -6,7 +6,11 @@
 #include <openssl/evp.h>
 #include <openssl/hmac.h>
 #include <openssl/rand.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+
+#define HUGE_PAGE_SIZE (2 * MIB)
 
 static const char wrap_identity[] = "harrow master key";
 
@@ -65,6 +69,35 @@ bool cipher_open(const struct key *key, uint64_t part, const void *identity, siz
     bool genuine = EVP_CipherFinal_ex(context, bytes + size, &written) == 1;
     EVP_CIPHER_CTX_free(context);
     return genuine;
+}
+
+static void *allocate(size_t size, const char *file, int line)
+{
+    (void)file, (void)line;
+    if (size < HUGE_PAGE_SIZE)
+        return malloc(size);
+    void *block;
+    if (posix_memalign(&block, HUGE_PAGE_SIZE, size) != 0)
+        return NULL;
+    madvise(block, size, MADV_HUGEPAGE);
+    return block;
+}
+
+static void *reallocate(void *block, size_t size, const char *file, int line)
+{
+    (void)file, (void)line;
+    return realloc(block, size);
+}
+
+static void release(void *block, const char *file, int line)
+{
+    (void)file, (void)line;
+    free(block);
+}
+
+void cipher_use_huge_pages(void)
+{
+    CRYPTO_set_mem_functions(allocate, reallocate, release);
 }
 
 static enum status stretch(struct key *out, const struct wrapped_key *wrapped, const char *password,

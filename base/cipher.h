@@ -41,6 +41,10 @@ void cipher_seal(const struct key *key, uint64_t part, const void *identity, siz
 bool cipher_open(const struct key *key, uint64_t part, const void *identity, size_t identity_size,
                  uint8_t *bytes, size_t size);
 
+/* Spares scrypt the page faults that are a third of its time, and that a guesser would not pay.
+ * Has no effect once libcrypto has been used. */
+void cipher_use_huge_pages(void);
+
 enum status cipher_wrap(struct wrapped_key *out, const struct key *master, const char *password,
                         unsigned cost, struct error *error);
 

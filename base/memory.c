@@ -1,5 +1,7 @@
 #include "base/memory.h"
 
+#include "base/cipher.h"
+
 #include <malloc.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -26,6 +28,7 @@ static void use_huge_pages(void)
 
 void memory_tune(void)
 {
+    cipher_use_huge_pages();
     mallopt(M_ARENA_MAX, 1);
     mallopt(M_MMAP_THRESHOLD, MMAP_THRESHOLD);
     mallopt(M_TRIM_THRESHOLD, TRIM_THRESHOLD);
