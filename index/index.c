@@ -18,10 +18,11 @@ struct index {
     struct digest *digest; /* NULL in a plain pool */
     struct key secret;
     container_id lowest_added;
-    /* A rebuild loses the stored hints of backups that have not committed yet, so the next open
-     * must replay from here. */
+    /* The next open must replay from here, since hints were lost: with a batch that could not be
+     * stored, or in a rebuild, which knows nothing of backups that have yet to commit. */
     container_id end_limit;
     bool incomplete; /* a rebuild has begun and not succeeded */
+    bool unwritable; /* the last attempt to store failed */
 };
 
 static uint64_t key_of(struct index *index, const struct fingerprint *fingerprint)
@@ -36,12 +37,41 @@ static uint64_t key_of(struct index *index, const struct fingerprint *fingerprin
     return codec_load(fingerprint->bytes, HINT_KEY_BITS / 8);
 }
 
+/* The index only saves space, so being unable to write it must not stop a backup. The batch stays
+ * for the next attempt. */
+static enum status store(struct index *index, container_id end, const struct observer *observer,
+                         struct error *error)
+{
+    enum status status =
+        stack_push(index->stack, index->batch, MIN(end, index->end_limit), observer, error);
+    if (status == STATUS_CORRUPT || status == STATUS_CANCELLED)
+        return status;
+    if (status != STATUS_OK && !index->unwritable)
+        observer_warn(observer,
+                      "the index cannot be updated (%s); until that is mended, backups are slower "
+                      "and may store duplicates",
+                      error->message);
+    index->unwritable = status != STATUS_OK;
+    return STATUS_OK;
+}
+
+static enum status make_room(struct index *index, const struct observer *observer,
+                             struct error *error)
+{
+    TRY(store(index, stack_end(index->stack), observer, error));
+    if (index->unwritable) {
+        index->end_limit = MIN(index->end_limit, stack_end(index->stack));
+        batch_clear(index->batch);
+    }
+    return STATUS_OK;
+}
+
 static enum status add_chunks(struct index *index, container_id id,
                               const struct chunk_entry *chunks, uint32_t count,
                               const struct observer *observer, struct error *error)
 {
     if (batch_count(index->batch) + count > BATCH_HINTS_MAX)
-        TRY(stack_push(index->stack, index->batch, stack_end(index->stack), observer, error));
+        TRY(make_room(index, observer, error));
     for (uint32_t i = 0; i < count; i++)
         if (chunks[i].state == CHUNK_STORED)
             batch_add(index->batch, (struct hint){key_of(index, &chunks[i].fingerprint), id});
@@ -74,7 +104,7 @@ static enum status catch_up(struct index *index, const struct observer *observer
     /* Merely moving the end up is not worth a write. */
     if (batch_count(index->batch) == 0 && end >= first)
         return STATUS_OK;
-    return stack_push(index->stack, index->batch, MIN(end, index->end_limit), observer, error);
+    return store(index, end, observer, error);
 }
 
 static enum status rebuild(struct index *index, const struct observer *observer,
@@ -82,7 +112,7 @@ static enum status rebuild(struct index *index, const struct observer *observer,
 {
     index->incomplete = true;
     index->end_limit = index->lowest_added;
-    TRY(stack_reset(index->stack, error));
+    stack_reset(index->stack);
     TRY(catch_up(index, observer, error));
     index->incomplete = false;
     return STATUS_OK;
@@ -195,9 +225,8 @@ enum status index_flush(struct index *index, container_id end, const struct obse
                         struct error *error)
 {
     enum status status = enter(index, observer, error);
-    end = MIN(MAX(end, stack_end(index->stack)), index->end_limit);
     if (status == STATUS_OK)
-        status = stack_push(index->stack, index->batch, end, observer, error);
+        status = store(index, MAX(end, stack_end(index->stack)), observer, error);
     /* A rebuild stores the batch too. */
     recover(index, &status, observer, error);
     pthread_mutex_unlock(&index->mutex);

@@ -44,7 +44,7 @@ enum status index_add(struct index *index, container_id id, const struct chunk_e
                       uint32_t count, const struct observer *observer, struct error *error);
 
 /* Stores the batch and notes that containers below `end` need no replay. A backup calls this before
- * its commit. */
+ * its commit. Here and above, a failure to write is only a warning. */
 enum status index_flush(struct index *index, container_id end, const struct observer *observer,
                         struct error *error);
 

@@ -111,7 +111,7 @@ enum status stack_load(struct stack *stack, struct error *error)
     return STATUS_OK;
 }
 
-enum status stack_reset(struct stack *stack, struct error *error)
+void stack_reset(struct stack *stack)
 {
     close_tiers(stack, 0);
     stack->end = 0;
@@ -119,7 +119,6 @@ enum status stack_reset(struct stack *stack, struct error *error)
     sweep(stack);
     if (g_file_test(stack->directory, G_FILE_TEST_IS_REGULAR))
         g_remove(stack->directory);
-    return file_make_directory(stack->directory, error);
 }
 
 container_id stack_end(const struct stack *stack)

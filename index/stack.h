@@ -14,8 +14,8 @@ struct stack *stack_new(const char *directory, const uint8_t *pool_id,
 /* STATUS_NOT_FOUND if there is no index, STATUS_CORRUPT if it is of no use. */
 enum status stack_load(struct stack *stack, struct error *error);
 
-/* Removes everything, leaving an empty directory. */
-enum status stack_reset(struct stack *stack, struct error *error);
+/* Empties it, and removes what files it can. */
+void stack_reset(struct stack *stack);
 
 /* Containers below this need no replay. */
 container_id stack_end(const struct stack *stack);

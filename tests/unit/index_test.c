@@ -20,7 +20,7 @@ static struct {
     container_id end; /* those below it are committed */
     bool dead[CONTAINERS_MAX];
     bool unreadable;
-    unsigned replayed, warnings;
+    unsigned replayed, warnings, complaints;
     uint8_t id[16];
     const struct key *master;
 } pool = {.end = 1};
@@ -66,6 +66,7 @@ static void count_warning(void *context, const char *message)
 {
     (void)context;
     pool.warnings += strstr(message, "rebuilding") != NULL;
+    pool.complaints += strstr(message, "cannot be updated") != NULL;
 }
 
 static const struct observer observer = {.warn = count_warning};
@@ -331,11 +332,30 @@ START_TEST(a_failed_flush_leaves_the_old_index_and_keeps_the_batch)
     setrlimit(RLIMIT_FSIZE, &(struct rlimit){64 * KIB, limit.rlim_max});
     enum status status = index_flush(index, 40, &observer, &suite_error);
     setrlimit(RLIMIT_FSIZE, &limit);
-    ck_assert(status != STATUS_OK && strstr(suite_error.message, "tier-2.db"));
+    ASSERT_OK(status);
+    ck_assert_uint_eq(pool.complaints, 1);
     ck_assert_uint_eq(index_size(), size);
     ASSERT_OK(index_flush(index, 40, &observer, &suite_error));
     assert_finds(index, 1, 40, 7);
     ck_assert_uint_eq(pool.warnings, 0);
+}
+END_TEST
+
+START_TEST(hints_that_could_not_be_written_are_replayed_later)
+{
+    back_up(3);
+    const char *obstacle = suite_path("index/state.new");
+    ck_assert_int_eq(g_mkdir_with_parents(obstacle, 0700), 0);
+    struct index *index = open_index();
+    for (; pool.end < BATCH_HINTS_MAX / CHUNKS + 10; pool.end++)
+        add_like(index, pool.end, pool.end);
+    ck_assert_uint_eq(pool.complaints, 1);
+    suite_remove_tree(obstacle);
+    ASSERT_OK(index_flush(index, pool.end, &observer, &suite_error));
+    index_close(index);
+    index = open_index();
+    assert_finds(index, 1, pool.end, 499);
+    index_close(index);
 }
 END_TEST
 
@@ -407,5 +427,6 @@ SUITE("index", hints_are_found_before_and_after_they_are_stored,
       a_rebuild_during_a_backup_loses_none_of_its_hints_for_good,
       a_rebuild_that_fails_is_taken_up_by_the_next_call,
       a_failed_flush_leaves_the_old_index_and_keeps_the_batch,
-      a_crash_while_writing_needs_no_rebuild, pruning_drops_dead_hints_and_gives_the_space_back,
+      hints_that_could_not_be_written_are_replayed_later, a_crash_while_writing_needs_no_rebuild,
+      pruning_drops_dead_hints_and_gives_the_space_back,
       an_encrypted_index_answers_only_under_its_key, threads_add_find_and_flush_side_by_side)
