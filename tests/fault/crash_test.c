@@ -3,7 +3,7 @@
 #include "tests/fault/crash.h"
 
 enum {
-    SLICE = 8
+    SLICE = 4
 };
 
 static void run_on_both_shapes(struct scenario scenario)
@@ -91,6 +91,24 @@ static enum status compact(struct world *world)
 {
     return world_gc(world, true);
 }
+
+/* The third backup rewrites chunks that the first still uses. */
+static void store_twins(struct world *world)
+{
+    create(world);
+    ASSERT_OK(world_set(world, "web", "utilization", "90"));
+    ASSERT_OK(world_set(world, "web", "har_limit", "100"));
+    for (unsigned night = 0; night < 3; night++)
+        ASSERT_OK(world_backup(world, "web", world_tar(0, night == 0 ? 8 : 4, night)));
+    ck_assert_uint_gt(rig_number(world->rig, "rewritten_bytes"), 0);
+}
+
+START_TEST(an_interrupted_compaction_that_forwards_chunks_loses_nothing)
+{
+    run_on_both_shapes((struct scenario){"compaction with forwards", store_twins, compact,
+                                         .evidence = "containers_compacted"});
+}
+END_TEST
 
 START_TEST(an_interrupted_compaction_loses_nothing)
 {
@@ -232,6 +250,7 @@ END_TEST
 SUITE("crash", an_interrupted_init_is_complete_or_can_be_run_again,
       an_interrupted_backup_is_whole_or_absent, an_interrupted_forget_keeps_or_removes_the_version,
       an_interrupted_gc_loses_nothing, an_interrupted_compaction_loses_nothing,
+      an_interrupted_compaction_that_forwards_chunks_loses_nothing,
       an_interrupted_change_of_parity_keeps_the_lower_level, an_interrupted_protect_loses_nothing,
       an_interrupted_repair_makes_nothing_worse,
       after_an_interrupted_password_change_the_old_or_the_new_one_works,

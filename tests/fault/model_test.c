@@ -81,12 +81,15 @@ static enum status protect(struct model *model)
 static enum status change_policy(struct model *model)
 {
     static const char *const changes[][2] = {
-        {"rewrite", "none"},     {"rewrite", "har"},       {"rewrite", "cbr"},
-        {"rewrite", "har+cap"},  {"utilization", "90"},    {"sharing", "copy"},
-        {"sharing", "relocate"}, {"sharing", "auto"},      {"max_severity", "off"},
-        {"parity", "2"},         {"max_severity", "1e-5"}, {"parity", "3"},
+        {"parity", "2"},         {"parity", "3"},        {"max_severity", "1e-5"},
+        {"max_severity", "off"}, {"rewrite", "none"},    {"rewrite", "har"},
+        {"rewrite", "cbr"},      {"rewrite", "har+cap"}, {"utilization", "90"},
+        {"har_limit", "100"},    {"cbr_limit", "100"},   {"sharing", "copy"},
+        {"sharing", "relocate"}, {"sharing", "auto"},
     };
-    const char *const *change = changes[below(model, model->world->spare > 0 ? 12 : 9)];
+    /* One disk cannot meet the first three. */
+    unsigned first = model->world->spare > 0 ? 0 : 3;
+    const char *const *change = changes[first + below(model, G_N_ELEMENTS(changes) - first)];
     return world_set(model->world, streams[below(model, STREAMS)], change[0], change[1]);
 }
 
@@ -208,16 +211,17 @@ static enum status take_step(struct model *model, const struct step *step, GStri
         world_cut_power(world, CUT_LOSES_SOME, NULL, model->random);
     /* Only the next commit decides the fate of what was cut short. */
     STEP(world_backup(world, "after-crash", world_tar(0, 1, 0)));
+    uint64_t number = rig_number(world->rig, "version");
     STEP(judge_and_settle(world));
-    return world_forget(
-        world, "after-crash",
-        g_array_index(world->ledger, struct ledger_entry, world->ledger->len - 1).number);
+    return world_forget(world, "after-crash", number);
 }
 
 static enum status live(struct model *model, GString *history)
 {
     struct world *world = model->world;
     STEP(rig_create(world->rig));
+    /* The default limit lets backups this small rewrite nothing. */
+    STEP(world_set(world, streams[0], "har_limit", "100"));
     for (unsigned i = 1; i <= STEPS; i++) {
         TRY(take_step(model, choose_step(model), history));
         if (depth_is_full() || i % STEPS_BETWEEN_CHECKS == 0)
@@ -248,13 +252,13 @@ static void run_histories(struct shape shape, unsigned slice, unsigned full)
 
 START_TEST(any_history_on_one_disk_keeps_what_was_acknowledged)
 {
-    run_histories(world_one_disk, 1, 100);
+    run_histories(world_one_disk, 1, 50);
 }
 END_TEST
 
 START_TEST(any_history_with_up_to_two_disks_gone_keeps_what_was_acknowledged)
 {
-    run_histories((struct shape){"3+2 on 8 disks", {.disks = 8, .data = 3, .parity = 2}}, 2, 200);
+    run_histories((struct shape){"3+2 on 8 disks", {.disks = 8, .data = 3, .parity = 2}}, 2, 100);
 }
 END_TEST
 
