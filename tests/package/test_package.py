@@ -29,7 +29,7 @@ def top():
                         ignore=shutil.ignore_patterns(".git", "build", "build-*"))
         build = top / "source/build"
         run("cmake", "-S", top / "source", "-B", build, "-G", "Ninja", "-DHARROW_WERROR=ON",
-            "-DCMAKE_BUILD_TYPE=Release")
+            "-DCMAKE_BUILD_TYPE=None")  # unoptimised, for a quicker build
         run("cmake", "--build", build, "--target", "package", "--parallel", str(os.cpu_count()))
         run("cmake", "--install", build, "--prefix", top / "prefix", umask=0o022)
         [package] = build.glob("harrow_*.deb")
