@@ -36,9 +36,10 @@ def variants(workload: str) -> dict[str, list[Word]]:
 
 
 def restore(harrow: Harrow, version: int, cache: int, policy: str = "opt") -> Restore:
-    result = harrow.json("restore", f"{STREAM}@{version}", "--cache", f"{cache}M",
-                         "--cache-policy", policy, drain=True)
-    return Restore(speed_factor=result["speed_factor"], seconds=result["seconds"])
+    run = harrow.run("restore", f"{STREAM}@{version}", "--cache", f"{cache}M",
+                     "--cache-policy", policy, drain=True)
+    return Restore(speed_factor=run.json()["speed_factor"], seconds=run.seconds,
+                   cpu_seconds=run.cpu_seconds)
 
 
 def pass_night(harrow: Harrow, data: Path, sample: bool) -> Night:
@@ -83,12 +84,13 @@ def age(options: argparse.Namespace, name: str, directory: Path) -> dict[str, li
     return nights
 
 
-def measure(harrow: Harrow, nights: list[Night]) -> Aged:
+def measure(harrow: Harrow, variant: str, nights: list[Night]) -> Aged:
+    cache_policies = CACHE_POLICIES if variant == "har" else ["opt"]
     versions = [version["version"] for version in harrow.json("list", STREAM)["versions"]]
     return Aged(
         nights=nights,
         newest={policy: {cache: restore(harrow, max(versions), cache, policy) for cache in CACHES}
-                for policy in CACHE_POLICIES},
+                for policy in cache_policies},
         oldest={cache: restore(harrow, min(versions), cache) for cache in CACHES})
 
 
@@ -97,7 +99,7 @@ def run_workload(options: argparse.Namespace, name: str, state: Path) -> dict[st
     log = directory / "nights.json"
     if not log.exists():
         log.write_text(json.dumps(age(options, name, directory)))
-    return {variant: measure(Harrow(options, directory / variant), nights)
+    return {variant: measure(Harrow(options, directory / variant), variant, nights)
             for variant, nights in json.loads(log.read_text()).items()}
 
 

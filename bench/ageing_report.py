@@ -12,7 +12,7 @@ from harness import KIB, MB
 
 POLICIES = ["none", "har", "cbr", "cap", "har+cbr", "har+cap"]
 CACHE_POLICIES = ["opt", "opt-container", "lru"]
-CACHES = [16, 32, 64, 128]  # MiB
+CACHES = [32, 64, 128]  # MiB
 THRESHOLDS = [50, 60]  # percent, besides the default
 
 
@@ -32,6 +32,7 @@ class Night(TypedDict):
 class Restore(TypedDict):
     speed_factor: float
     seconds: float
+    cpu_seconds: float
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,8 @@ def draw(path: Path, results: Mapping[str, Aged]) -> None:
         _by_cache("Speed factor, oldest version, last night", speed,
                   {policy: results[policy].oldest for policy in POLICIES}),
         _by_cache("The three caches, under HAR", speed, results["har"].newest),
-        _by_cache("Restore time, newest version", "seconds", newest, lambda one: one["seconds"]),
+        _by_cache("Restore time, newest version", "CPU seconds", newest,
+                  lambda one: one["cpu_seconds"]),
         _by_night(results, "Rewritten share so far", "% of bytes", rewritten_percent),
         _by_night(results, "Utilization", "%", lambda nights: 100 * nights[-1]["utilization"]),
         _by_night(results, "Live containers", "containers",
