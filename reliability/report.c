@@ -121,7 +121,8 @@ static enum status report_mission(json_t *out, const struct survey *survey, stru
     report_chance(out, "p_udf", &simulation->udf, (double)missions);
     report_chance(out, "p_use", &simulation->use, (double)missions);
     json_t *mission = value_add_object(out, "mission");
-    value_set(mission, "code", coded ? json_sprintf("%u+%u", code.data, code.parity) : json_null());
+    value_set(mission, "code",
+              code.data > 0 ? json_sprintf("%u+%u", code.data, code.parity) : json_null());
     value_set_count(mission, "disks", array->disks);
     value_set_real(mission, "years", options->model.hours / MISSION_HOURS_PER_YEAR);
     value_set_count(mission, "missions", missions);

@@ -161,6 +161,8 @@ static enum status report_chances(json_t *out, const struct layout *layout, cons
         year.model.hours = MISSION_HOURS_PER_YEAR;
         year.missions = simulation_missions(&year.model, array->disks,
                                             0.5 / sqrt(layout->catalog->streams->len));
+        if (options->missions > 0)
+            year.missions = MIN(year.missions, options->missions);
         AUTO(simulation) *simulation = NULL;
         TRY(simulation_run(&simulation, array, &year, error));
         repaired = fmin(1, estimate_mean(&simulation->udf) + estimate_mean(&simulation->use));

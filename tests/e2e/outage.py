@@ -2,14 +2,16 @@
 
 import contextlib
 
+from pool_support import replug, unplug
+
 
 @contextlib.contextmanager
 def without(*disks):
-    """Moves the disks' directories away, and back afterwards."""
+    """Leaves empty mount points in the disks' places for a while."""
     for disk in disks:
-        disk.rename(disk.with_suffix(".away"))
+        unplug(disk)
     try:
         yield
     finally:
         for disk in disks:
-            disk.with_suffix(".away").rename(disk)
+            replug(disk)
