@@ -10,13 +10,17 @@ struct body {
     enum body_form form;
     GString *text;
     struct wire_parser *parser;
+    json_t *call; /* the first message */
     bool vouched;
 };
 
 struct body *body_new(struct job *job, enum body_form form)
 {
     struct body *body = g_new(struct body, 1);
-    *body = (struct body){job, form, g_string_new(NULL), wire_parser_new(ARGUMENTS_MOST), false};
+    *body = (struct body){.job = job,
+                          .form = form,
+                          .text = g_string_new(NULL),
+                          .parser = wire_parser_new(ARGUMENTS_MOST)};
     return body;
 }
 
@@ -35,11 +39,14 @@ static enum status start(struct job *job, json_t *arguments, struct error *error
 
 static enum status apply(struct body *body, const struct wire_message *message, struct error *error)
 {
-    bool started = job_is_started(body->job), open = started && !body->vouched;
-    if (message->kind == WIRE_CALL && !started) {
-        if (json_is_true(json_object_get(message->payload, "input")))
-            job_expect_input(body->job, 0);
-        return start(body->job, json_object_get(message->payload, "arguments"), error);
+    bool open = body->call && !body->vouched;
+    if (message->kind == WIRE_CALL && !body->call) {
+        body->call = json_incref(message->payload);
+        /* Without input there is nothing to do until the call is known to be whole. */
+        if (!json_is_true(json_object_get(body->call, "input")))
+            return STATUS_OK;
+        job_expect_input(body->job, 0);
+        return start(body->job, json_object_get(body->call, "arguments"), error);
     }
     if (message->kind == WIRE_DATA && open)
         return feed(body->job, message->data, message->size, error);
@@ -92,6 +99,8 @@ enum status body_finish(struct body *body, struct error *error)
         return start_from_text(body, error);
     if (body->form == BODY_MESSAGES && !body->vouched)
         return error_set(error, STATUS_BAD_INPUT, "the call stops before its end message");
+    if (!job_is_started(body->job))
+        return start(body->job, json_object_get(body->call, "arguments"), error);
     job_end_input(body->job);
     return STATUS_OK;
 }
@@ -101,6 +110,7 @@ void body_free(struct body *body)
     if (!body)
         return;
     g_string_free(body->text, TRUE);
+    json_decref(body->call);
     wire_parser_free(body->parser);
     g_free(body);
 }

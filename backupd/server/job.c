@@ -22,6 +22,7 @@ struct job {
     struct feed *feed;
     pthread_t thread;
     bool has_thread, concluded;
+    bool unread; /* the client left before the end of the output */
     uint64_t moved_bytes;
     struct error outcome;
 
@@ -122,7 +123,8 @@ static void log_outcome(const struct job *job)
     else if (job->outcome.status != STATUS_OK)
         logbook_write("failed %s: %s", action->str, job->outcome.message);
     else if (job->moved_bytes > 0)
-        logbook_write("done %s: %s", action->str, text_size(job->moved_bytes).text);
+        logbook_write("%s %s: %s", job->unread ? "stopped" : "done", action->str,
+                      text_size(job->moved_bytes).text);
     else if (operation->writes && operation->writes(arguments))
         logbook_write("done %s", action->str);
 }
@@ -304,6 +306,7 @@ void job_free(struct job *job)
         job_cancel(job, &reason);
         job_wait(job, -1);
     }
+    job->unread = job->call.output != NULL;
     conclude(job);
     feed_free(job->feed);
     json_decref(job->call.arguments);

@@ -54,8 +54,8 @@ def test_a_call_without_its_end_message_commits_nothing(server):
     def message(kind, payload):
         return kind + len(payload).to_bytes(4, "little") + payload
 
-    def post(body):
-        return server.request("POST", "/v1/operations/backup", body,
+    def post(body, operation="backup"):
+        return server.request("POST", f"/v1/operations/{operation}", body,
                               Content_Type="application/vnd.harrow.call")
 
     start = message(b"C", b'{"arguments": {"stream": "db"}, "input": true}') + message(b"D", b"row")
@@ -64,6 +64,8 @@ def test_a_call_without_its_end_message_commits_nothing(server):
         assert post(broken).status == 400
     assert server.repo.versions() == []
     assert b'"version":1' in post(start + end).body
+    forget = message(b"C", b'{"arguments": {"versions": "db@1"}}')
+    assert post(forget, "forget").status == 400
     assert server.repo.restore("db") == b"row"
 
 
