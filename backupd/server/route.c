@@ -49,7 +49,6 @@ static bool matches(struct match *match, const char *path, char **segments)
     g_auto(GStrv) wanted = g_strsplit(path, "/", -1);
     if (g_strv_length(wanted) != g_strv_length(segments))
         return false;
-    *match = (struct match){0};
     for (size_t i = 0; wanted[i]; i++) {
         if (wanted[i][0] == 'S')
             match->stream = segments[i];
@@ -151,7 +150,7 @@ enum status route_parse(struct route *out, const char *method, const char *targe
 
     const char *wanted = strcmp(method, "HEAD") == 0 ? "GET" : method;
     for (const struct rule *rule = rules; rule < rules + G_N_ELEMENTS(rules); rule++) {
-        struct match match;
+        struct match match = {0};
         if (!matches(&match, rule->path, segments))
             continue;
         if (strcmp(rule->method, wanted) == 0)

@@ -9,6 +9,7 @@
 #define AT(member) offsetof(struct settings, member)
 #define COUNT_MOST 10000
 #define DURATION_MOST (UINT64_C(100) * 366 * 86400)
+#define NO_BREAK_SPACE "\xc2\xa0"
 #define FILE_MOST (64 * KIB)
 
 const struct setting settings_all[] = {
@@ -155,6 +156,10 @@ static enum status load_line(struct settings *settings, char *line, GHashTable *
     *value++ = '\0';
     g_strstrip(value);
     TRY(unquote(&value, error));
+    if (!g_utf8_validate(value, -1, NULL))
+        return error_set(error, STATUS_USAGE, "the value is not UTF-8; save the file as UTF-8");
+    if (strstr(line, NO_BREAK_SPACE) || strstr(value, NO_BREAK_SPACE))
+        return error_set(error, STATUS_USAGE, "it holds a no-break space; type a plain one");
     char *name = g_ascii_strdown(g_strdelimit(g_strchomp(line), "_", '-'), -1);
     if (!g_hash_table_add(seen, name))
         return error_set(error, STATUS_USAGE, "%s is set twice; remove one of the lines", line);

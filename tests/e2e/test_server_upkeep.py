@@ -26,8 +26,9 @@ def test_a_mistake_in_the_settings_is_named_with_its_line(tmp_path):
     for line, words in [("max-backup = 4", "no setting"), ("max-backups = many", "many"),
                         ("gc-every daily", "name = value"), ("repo = b", "twice"),
                         ("append-hold = 0", "at least 1s"), ("listen =", "no value"),
-                        ('tls-key = "open', "quotes")]:
-        (tmp_path / "conf").write_text(f"repo = a\n{line}\n")
+                        ('tls-key = "open', "quotes"), ("tls-key = cl\udce9", "UTF-8"),
+                        ("tls-key =\xa0key", "no-break space")]:
+        (tmp_path / "conf").write_text(f"repo = a\n{line}\n", "utf-8", "surrogateescape")
         complaint = backupd("--config", "conf", code=2).stderr
         assert "conf, line 2" in complaint and words in complaint
     assert "-r REPO" in backupd(code=2).stderr
