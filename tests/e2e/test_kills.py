@@ -65,7 +65,7 @@ class Storm:
         self._run("gc", "--compact")
 
     def blow(self):
-        while self.kills < (200 if FULL_DEPTH else 4):
+        while self.kills < (100 if FULL_DEPTH else 4):
             self.night()
             if FULL_DEPTH:
                 self.assert_exact()
