@@ -5,12 +5,12 @@
 #include "maintenance/mend.h"
 
 /* Labels an empty location as a new disk. Naming a draining disk takes it back into use. */
-enum status membership_add(struct repo *repo, const char *location, const struct observer *observer,
+enum status membership_add(struct repo *repo, const char *given, const struct observer *observer,
                            disk_number *number, struct error *error);
 
-/* Makes `location` the place of the disk `old`: as a new disk that is to be filled while `old`
- * drains, or as the same one if it turns out to be there, moved or with its labels lost. */
-enum status membership_replace(struct repo *repo, const char *old, const char *location,
+/* Makes the location `given` the place of the disk `old`: as a new disk that is to be filled while
+ * `old` drains, or as the same one if it turns out to be there, moved or with its labels lost. */
+enum status membership_replace(struct repo *repo, const char *old, const char *given,
                                const struct observer *observer, struct succession *succession,
                                struct error *error);
 

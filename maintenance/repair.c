@@ -25,8 +25,15 @@ static enum status mend_catalog(const struct repair *repair, struct error *error
         TRY(recover_records(repair->repo, false, repair->observer, &result->containers_salvaged,
                             error));
     TRY(recover_versions(repair->repo, repair->observer, &result->versions_salvaged, error));
-    TRY(audit_mend(&audit, repair->repo, repair->observer, error));
-    result->catalog_copies_mended = audit.bad_copies + audit.lost_manifests;
+    enum status status = audit_mend(&audit, repair->repo, repair->observer, error);
+    uint64_t bad = audit.bad_copies + audit.lost_manifests;
+    if (status == STATUS_OK)
+        result->catalog_copies_mended = bad;
+    if (status != STATUS_IO || bad == 0)
+        return status;
+    /* A dying disk that takes no writes must not keep its fragments from being moved. */
+    observer_warn(repair->observer, "cannot mend the catalog's copies: %s", error->message);
+    repair->findings->bad_catalog_copies = bad;
     return STATUS_OK;
 }
 

@@ -25,7 +25,7 @@ static void run_job(void *context, size_t i)
 static enum status deliver(struct job *job, struct error *error)
 {
     const struct scrub *scrub = job->scrub;
-    while (job->status == STATUS_OK && job->inspection->health.bad != 0) {
+    while (job->inspection && job->inspection->health.bad != 0) {
         TRY(repo_refresh(scrub->repo, error));
         enum status status = repo_container(scrub->repo, job->record.id, &job->record, error);
         if (status != STATUS_OK)

@@ -132,7 +132,10 @@ START_TEST(a_manifest_that_misses_a_container_is_found_and_completed)
     ASSERT_OK(rig_open(rig, true));
     back_up(rig, "web", SIZE, 1, 1);
     struct txn *txn = txn_begin(rig->repo);
-    txn_put_manifest(txn, catalog_stream(txn_draft(txn), "web")->id, manifest_new());
+    const struct stream *stream = catalog_stream(txn_draft(txn), "web");
+    struct manifest *recipe_only = manifest_new();
+    manifest_add(recipe_only, &(struct manifest_entry){catalog_newest(stream)->recipe, 1, 1}, 1);
+    txn_put_manifest(txn, stream->id, recipe_only);
     ASSERT_OK(txn_commit(txn, NULL, &suite_error));
     txn_free(txn);
     ASSERT_OK(rig_call(rig, "check", NULL));
@@ -167,6 +170,30 @@ START_TEST(gc_refuses_to_run_until_an_interrupted_salvage_is_finished)
     ASSERT_FAILS(rig_call(rig, "gc", NULL), STATUS_REFUSED, "harrow repair");
     ASSERT_OK(rig_call(rig, "repair", NULL));
     ASSERT_OK(rig_call(rig, "gc", NULL));
+    rig_assert_restores(rig, "web", 1, bytes, SIZE);
+}
+END_TEST
+
+static enum fault fail_writes_to(void *location, const struct faulty_call *call)
+{
+    return call->verb >= FAULTY_PUT && strcmp(call->location, location) == 0 ? FAULT_IO
+                                                                             : FAULT_NONE;
+}
+
+START_TEST(a_damaged_disk_that_takes_no_writes_can_be_replaced)
+{
+    AUTO(faulty) *faulty = faulty_new();
+    AUTO(rig) *rig = rig_new((struct rig_options){.disks = 3, .pool = faulty_pool_options(faulty)});
+    g_autofree uint8_t *bytes = suite_random_bytes(SIZE, 1);
+    rig_backup(rig, "web", bytes, SIZE);
+    g_autoptr(GArray) objects = faulty_list(faulty, rig->disks[0], SHELF_PREFIX);
+    for (guint i = 0; i < objects->len; i++)
+        faulty_set(faulty, rig->disks[0], g_array_index(objects, struct disk_object, i).name, NULL);
+    faulty_set_hook(faulty, fail_writes_to, (void *)rig->disks[0]);
+    g_autofree char *pair = g_strconcat("1=", suite_path("new"), NULL);
+    ASSERT_OK(rig_call(rig, "repair", json_pack("{s:s}", "replace", pair)));
+    faulty_set_present(faulty, rig->disks[0], false);
+    faulty_set_present(faulty, rig->disks[1], false);
     rig_assert_restores(rig, "web", 1, bytes, SIZE);
 }
 END_TEST
@@ -238,7 +265,8 @@ START_TEST(a_disk_is_removed_from_under_a_running_backup_that_has_no_parity)
 }
 END_TEST
 
-SUITE("maintenance", a_disk_is_removed_from_under_a_running_backup_that_has_no_parity,
+SUITE("maintenance", a_damaged_disk_that_takes_no_writes_can_be_replaced,
+      a_disk_is_removed_from_under_a_running_backup_that_has_no_parity,
       repair_writes_deliberate_copies_first_and_then_goes_by_dependent_bytes,
       copies_grow_with_the_logarithm_of_the_weight_between_two_and_the_most,
       weight_counts_each_dependent_file_once_or_else_its_bytes,
