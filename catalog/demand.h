@@ -10,6 +10,12 @@ struct demand {
     double severity; /* CLS; INFINITY when off */
 };
 
+/* A recipe has one user, but without it no parity of the chunks is of use. So it is stored as if it
+ * had this many, which costs little since it is small. */
+enum {
+    DEMAND_RECIPE_SHARING = 256
+};
+
 /* L(k,m): the chance that more than m of k+m disks fail, each with probability q. */
 double demand_loss(unsigned data, unsigned parity, double q);
 

@@ -72,6 +72,14 @@ enum status sharing_own_level(const struct job *job, unsigned *parity, unsigned 
         missing ? ". Missing: " : "", missing ? missing : "");
 }
 
+unsigned sharing_recipe_level(const struct job *job)
+{
+    struct rules rules = rules_of(job, &job->stream);
+    if (rules.sharing == SHARING_PLAIN)
+        return rules.demand.parity;
+    return demand_level(&job->settings, rules.demand, DEMAND_RECIPE_SHARING, rules.top);
+}
+
 static int spare_of(const struct job *job, const struct container_record *record)
 {
     int spare = record->parity;

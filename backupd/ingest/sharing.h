@@ -9,6 +9,8 @@
 enum status sharing_own_level(const struct job *job, unsigned *parity, unsigned *least,
                               struct error *error);
 
+unsigned sharing_recipe_level(const struct job *job);
+
 /* Once all chunks are known: stores again, at the higher level, what is used of each container that
  * falls short and is to be copied. */
 enum status sharing_copy(struct job *job, struct error *error);

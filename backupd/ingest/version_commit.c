@@ -56,7 +56,9 @@ static uint64_t own_bytes(const struct job *job)
 static enum status write_recipe(struct job *job, const struct outline *outline, GArray *uses,
                                 struct error *error)
 {
-    AUTO(recipe_writer) *writer = recipe_writer_new(depot_recipe_packer(job->depot));
+    struct packer *packer = depot_recipe_packer(job->depot);
+    packer_set_parity(packer, sharing_recipe_level(job));
+    AUTO(recipe_writer) *writer = recipe_writer_new(packer);
     for (enum lane lane = 0; lane < LANES; lane++)
         TRY(spool_replay(outline->lanes[lane], write_chunk,
                          &(struct writing){job, writer, lane, uses}, error));

@@ -153,6 +153,23 @@ START_TEST(a_disk_that_dies_during_a_backup_leaves_the_version_with_its_full_par
 }
 END_TEST
 
+START_TEST(a_version_whose_chunks_have_risen_in_parity_survives_as_much_as_they_do)
+{
+    AUTO(faulty) *faulty = faulty_new();
+    AUTO(rig) *rig = rig_new((struct rig_options){.disks = 8, .pool = faulty_pool_options(faulty)});
+    rig_backup(rig, "web", "the same", 8);
+    rig_backup(rig, "web", "the same", 8);
+    ASSERT_OK(rig_call(rig, "gc", json_pack("{s:b}", "compact", true)));
+    for (unsigned i = 0; i < rig->disk_count; i++) {
+        faulty_set_present(faulty, rig->disks[i], false);
+        faulty_set_present(faulty, rig->disks[(i + 1) % rig->disk_count], false);
+        rig_assert_restores(rig, "web", 1, "the same", 8);
+        rig_assert_restores(rig, "web", 2, "the same", 8);
+        faulty_set_present(faulty, rig->disks[i], true);
+    }
+}
+END_TEST
+
 static enum status expect_next(void *context, uint64_t first, uint64_t second, struct error *error)
 {
     uint64_t *count = context;
@@ -177,4 +194,5 @@ SUITE("backup", cuts_depend_on_the_bytes_and_not_on_how_they_arrive,
       chunks_of_a_container_that_lacks_a_fragment_or_is_suspect_are_stored_again,
       a_full_disk_ends_a_backup_whose_input_has_stalled_and_leaves_no_fragment,
       a_disk_that_dies_during_a_backup_leaves_the_version_with_its_full_parity,
+      a_version_whose_chunks_have_risen_in_parity_survives_as_much_as_they_do,
       a_spool_gives_back_what_overflowed_to_its_file)
