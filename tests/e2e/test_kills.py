@@ -43,7 +43,10 @@ class Storm:
         if server:
             server.kill()
             server.wait()
-        if args[0] not in self.seconds:
+        if args[0] in self.seconds:
+            # Keeps about half of the kills in time, however the machine's load changes.
+            self.seconds[args[0]] *= 1.25 if process.returncode else 0.7
+        else:
             self.seconds[args[0]] = time.monotonic() - started
             assert process.returncode == 0, err
         assert process.returncode in (0, 1 if server else -signal.SIGKILL), err
