@@ -70,9 +70,9 @@ static enum status begin_config(struct config **out, const char *directory,
         return error_set(error, STATUS_EXISTS,
                          "%s is already a Harrow repository; `harrow status` describes it",
                          directory);
-    static const char *const before[] = {LOCK_NAME, CONFIG_UNFINISHED_NAME ".new", NULL};
+    static const char *const before[] = {LOCK_NAME, (CONFIG_UNFINISHED_NAME ".new"), NULL};
     static const char *const after[] = {LOCK_NAME,
-                                        CONFIG_UNFINISHED_NAME ".new",
+                                        (CONFIG_UNFINISHED_NAME ".new"),
                                         CONFIG_UNFINISHED_NAME,
                                         CONFIG_INNER_DISK,
                                         "catalog",

@@ -65,8 +65,8 @@ static bool remembered_pool(struct pool_id *out, struct pool *pool, const char *
 static enum status choose_config(struct config **out, struct pool *pool, const char *directory,
                                  const GPtrArray *locations, struct error *error)
 {
-    static const char *const expected[] = {LOCK_NAME, CONFIG_NAME ".new", "catalog", "index",
-                                           "readers", "suspects",         NULL};
+    static const char *const expected[] = {
+        LOCK_NAME, (CONFIG_NAME ".new"), "scrub", "catalog", "index", "readers", "suspects", NULL};
     AUTO(config) *config = NULL;
     enum status status = config_load(&config, directory, CONFIG_NAME, error);
     if (status == STATUS_REFUSED)

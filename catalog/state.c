@@ -8,9 +8,10 @@ void state_install(struct repo *repo, struct catalog *catalog)
     pool_set_members(repo->pool, (struct pool_member *)catalog->disks->data, catalog->disks->len);
     repo->highest = MAX(repo->highest, catalog->generation);
     pthread_mutex_lock(&repo->mutex);
-    AUTO(catalog) *previous = repo->catalog;
+    struct catalog *previous = repo->catalog;
     repo->catalog = catalog;
     pthread_mutex_unlock(&repo->mutex);
+    catalog_unref(previous);
 }
 
 enum status state_read_part(GByteArray **body, struct repo *repo, const struct part_ref *part,

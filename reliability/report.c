@@ -106,12 +106,9 @@ static struct array *coded_array(const struct layout *layout, struct code code)
 static enum status report_mission(json_t *out, const struct survey *survey, struct code code,
                                   const struct simulation_options *options, struct error *error)
 {
-    AUTO(array) *coded = NULL;
-    const struct array *array;
-    if (survey && code.data == 0)
-        array = survey->layout->pool;
-    else
-        array = coded = coded_array(survey ? survey->layout : NULL, code);
+    bool as_stored = survey && code.data == 0;
+    AUTO(array) *coded = as_stored ? NULL : coded_array(survey ? survey->layout : NULL, code);
+    const struct array *array = as_stored ? survey->layout->pool : coded;
     struct simulation_options full = *options;
     full.disk_bytes = MAX(1, array_fullest(array));
     AUTO(simulation) *simulation = NULL;

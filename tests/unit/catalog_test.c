@@ -164,13 +164,15 @@ END_TEST
 
 START_TEST(the_default_code_suits_the_number_of_disks)
 {
-    static const uint64_t expected[][3] = {{1, 1, 0}, {2, 1, 1},  {3, 2, 1},  {4, 2, 1},
-                                           {8, 6, 1}, {10, 8, 1}, {11, 8, 2}, {40, 8, 2}};
+    const struct {
+        uint64_t disks, data, parity;
+    } expected[] = {{1, 1, 0}, {2, 1, 1},  {3, 2, 1},  {4, 2, 1},
+                    {8, 6, 1}, {10, 8, 1}, {11, 8, 2}, {40, 8, 2}};
     struct create_options options = create_defaults();
     for (size_t i = 0; i < G_N_ELEMENTS(expected); i++) {
-        options.disk_count = expected[i][0];
-        ck_assert_uint_eq(create_settings(&options).data, expected[i][1]);
-        ck_assert_uint_eq(create_settings(&options).parity, expected[i][2]);
+        options.disk_count = expected[i].disks;
+        ck_assert_uint_eq(create_settings(&options).data, expected[i].data);
+        ck_assert_uint_eq(create_settings(&options).parity, expected[i].parity);
     }
     options.disk_count = 8;
     options.parity = 3;

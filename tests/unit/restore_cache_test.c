@@ -44,7 +44,7 @@ static GByteArray *store(struct rig *rig, const char *stream, const struct iovec
 static GByteArray *store_word(struct rig *rig, const char *word)
 {
     g_autofree uint8_t *bytes = suite_random_bytes(LETTERS * LETTER_SIZE, 1);
-    struct iovec members[WORD_MOST];
+    struct iovec members[WORD_MOST] = {0};
     for (size_t i = 0; word[i]; i++)
         members[i] = (struct iovec){bytes + (word[i] - 'a') * LETTER_SIZE, LETTER_SIZE};
     return store(rig, word, members, strlen(word));
