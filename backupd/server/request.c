@@ -48,6 +48,7 @@ static struct caller caller_on(struct MHD_Connection *connection)
 struct request *request_new(struct service *service, struct schedule *schedule,
                             struct MHD_Connection *connection, const char *target)
 {
+    service_begin_request(service);
     struct request *request = g_new(struct request, 1);
     *request = (struct request){.service = service,
                                 .schedule = schedule,
@@ -291,6 +292,7 @@ void request_free(struct request *request)
     job_free(request->job);
     set_timeout(request, request->service->settings->idle_timeout);
     json_decref(request->route.arguments);
+    service_end_request(request->service);
     g_free(request->target);
     g_free(request);
 }

@@ -7,7 +7,7 @@
 #include <time.h>
 
 enum {
-    FAREWELL_MS = 1000 /* for cancelled requests to tell their clients why */
+    FAREWELL_MS = 1000 /* for cancelled work to end, and then for the last answers */
 };
 
 struct opening {
@@ -90,6 +90,19 @@ uint64_t service_running(struct service *service, enum place place)
     return service->running[place];
 }
 
+void service_begin_request(struct service *service)
+{
+    MONITOR_SCOPE(&service->monitor);
+    service->unanswered++;
+}
+
+void service_end_request(struct service *service)
+{
+    MONITOR_SCOPE(&service->monitor);
+    service->unanswered--;
+    monitor_notify(&service->monitor);
+}
+
 enum status service_run(struct service *service, const struct operation *operation,
                         struct call *call, struct error *error)
 {
@@ -117,6 +130,9 @@ void service_drain(struct service *service)
     wait_until_idle(service, (int64_t)service->settings->stop_grace * 1000);
     service->cancelling = true;
     wait_until_idle(service, FAREWELL_MS);
+    int64_t deadline = monitor_deadline(FAREWELL_MS);
+    while (service->unanswered > 0 && monitor_wait(&service->monitor, deadline))
+        continue;
 }
 
 void service_close(struct service *service)

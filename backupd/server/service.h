@@ -25,6 +25,7 @@ struct service {
 
     struct monitor monitor; /* guards the rest */
     uint64_t running[PLACES];
+    uint64_t unanswered; /* requests; one outlasts its place by the time that its answer takes */
     bool stopping;
 };
 
@@ -37,6 +38,10 @@ enum status service_open(struct service **out, const struct settings *settings,
 enum status service_admit(struct service *service, enum place place, struct error *error);
 void service_release(struct service *service, enum place place);
 uint64_t service_running(struct service *service, enum place place);
+
+/* Around each request, so that a stop does not cut off the answer to finished work. */
+void service_begin_request(struct service *service);
+void service_end_request(struct service *service);
 
 /* Runs an operation as a command would on a repository that it had just opened. */
 enum status service_run(struct service *service, const struct operation *operation,

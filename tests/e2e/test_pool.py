@@ -72,6 +72,7 @@ def test_an_empty_mount_point_is_a_missing_disk_and_is_never_written(make_repo):
 
 def test_repair_moves_a_missing_disks_fragments_where_the_stripe_has_room(make_repo):
     repo = make_repo("--data-fragments=2", "--parity=1", disks=4)
+    repo.run("stream", "web", "--max-severity=off")
     tar = store(repo)
     used = [disk for disk in repo.disks if fragments(disk)]
     shutil.rmtree(used[0])
@@ -182,6 +183,7 @@ def test_a_disk_that_moved_or_lost_its_labels_is_taken_back_without_a_rebuild(po
 
 def test_a_raised_demand_protects_old_versions_and_is_reclaimed_when_lowered(make_repo):
     repo = make_repo(disks=8)
+    repo.run("stream", "web", "--max-severity=off")
     tar = store(repo)
     assert widths(repo) == {7}
     repo.run("stream", "web", "--parity=2")

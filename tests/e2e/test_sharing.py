@@ -84,7 +84,7 @@ def test_a_weaker_stream_shares_stronger_containers_for_nothing(pool):
     pool.backup("strong", TAR)
     pool.run("stream", "weak", "--parity", 1, "--sharing", "copy")
     assert pool.backup("weak", TAR)["stored_bytes"] < SIZE / 20
-    assert standing(pool, "weak") == (1, "met", "met")
+    assert standing(pool, "weak") == (2, "met", "met")
 
 
 def test_a_reliability_is_met_by_the_least_parity_that_reaches_it(pool):

@@ -105,25 +105,26 @@ END_TEST
 
 START_TEST(disks_inside_the_repository_move_with_it)
 {
-    AUTO(config) *config = config_new(&(struct pool_id){{7}});
-    static const char *const before[] = {"/a/repo/pool", "/a/repository", "s3://bucket/x"};
-    static const char *const after[] = {"/b/pool", "/a/repository", "s3://bucket/x"};
-    for (size_t i = 0; i < G_N_ELEMENTS(before); i++)
-        g_ptr_array_add(config->locations, g_strdup(before[i]));
+    struct pool_id pool = {0};
+    AUTO(config) *config = config_new(&pool);
+    g_ptr_array_add(config->locations, g_strdup("/a/repo/pool"));
+    g_ptr_array_add(config->locations, g_strdup("/a/repository"));
+    g_ptr_array_add(config->locations, g_strdup("s3://bucket/x"));
     g_autoptr(GByteArray) bytes = g_byte_array_new();
     config_encode(config, "/a/repo", bytes);
     AUTO(config) *moved = NULL;
     ASSERT_OK(config_decode(&moved, "/b", bytes->data, bytes->len, &suite_error));
-    for (size_t i = 0; i < G_N_ELEMENTS(after); i++)
-        ck_assert_str_eq(moved->locations->pdata[i], after[i]);
+    ck_assert_str_eq(moved->locations->pdata[0], "/b/pool");
+    ck_assert_str_eq(moved->locations->pdata[1], "/a/repository");
+    ck_assert_str_eq(moved->locations->pdata[2], "s3://bucket/x");
 }
 END_TEST
 
 START_TEST(manifest_ranges_join_where_they_touch_and_nowhere_else)
 {
     AUTO(manifest) *manifest = manifest_new();
-    const struct manifest_entry given[] = {{9, 5, 5}, {7, 4, 6}, {9, 1, 2}, {7, 1, 3}, {7, 2, 2}};
-    const struct manifest_entry joined[] = {{7, 1, 6}, {9, 1, 2}, {9, 5, 5}};
+    struct manifest_entry given[] = {{9, 5, 5}, {7, 4, 6}, {9, 1, 2}, {7, 1, 3}, {7, 2, 2}};
+    struct manifest_entry joined[] = {{7, 1, 6}, {9, 1, 2}, {9, 5, 5}};
     manifest_add(manifest, given, G_N_ELEMENTS(given));
     g_autoptr(GByteArray) bytes = g_byte_array_new();
     manifest_encode(manifest, bytes);
