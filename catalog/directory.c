@@ -1,5 +1,6 @@
 #include "catalog/directory.h"
 
+#include "base/sorted.h"
 #include "catalog/page.h"
 #include "catalog/state.h"
 
@@ -32,27 +33,38 @@ void directory_remember(struct directory *directory, const struct page_ref *page
     struct slot *slot = &directory->slots[page->number % SLOTS];
     pthread_mutex_lock(&directory->mutex);
     g_clear_pointer(&slot->records, g_array_unref);
-    *slot = (struct slot){*page, g_array_ref(records)};
+    *slot = (struct slot){*page, records};
     pthread_mutex_unlock(&directory->mutex);
 }
 
-enum status directory_page(GArray **out, struct directory *directory, const struct page_ref *page,
+static void append_range(GArray *to, const GArray *from, container_id first, container_id last)
+{
+    guint begin = sorted_floor(from, first), end = sorted_floor(from, last + 1);
+    if (begin < end)
+        g_array_append_vals(to, &g_array_index(from, struct container_record, begin), end - begin);
+}
+
+enum status directory_read(GArray *records, struct directory *directory,
+                           const struct page_ref *page, container_id first, container_id last,
                            struct error *error)
 {
     const struct slot *slot = &directory->slots[page->number % SLOTS];
     pthread_mutex_lock(&directory->mutex);
     bool cached = slot->records && memcmp(&slot->page, page, sizeof *page) == 0;
-    *out = cached ? g_array_ref(slot->records) : NULL;
+    if (cached)
+        append_range(records, slot->records, first, last);
     pthread_mutex_unlock(&directory->mutex);
     if (cached)
         return STATUS_OK;
 
     g_autoptr(GByteArray) body = NULL;
+    GArray *loaded;
     if (state_read_part(&body, directory->repo, &page->part, error) != STATUS_OK ||
-        page_decode(out, page->number, body->data, body->len, error) != STATUS_OK)
+        page_decode(&loaded, page->number, body->data, body->len, error) != STATUS_OK)
         return error_wrap(error, "cannot read the container directory%s",
                           error->status == STATUS_CORRUPT ? " (`harrow repair` rebuilds it)" : "");
-    directory_remember(directory, page, *out);
+    append_range(records, loaded, first, last);
+    directory_remember(directory, page, loaded);
     return STATUS_OK;
 }
 

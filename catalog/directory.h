@@ -7,12 +7,13 @@ struct directory;
 
 struct directory *directory_new(struct repo *repo);
 
-/* A reference to the page's struct container_record, by id, which must not be changed.
+/* Appends the page's struct container_record with ids from `first` to `last`, in order.
  * STATUS_CORRUPT if no copy can be read. */
-enum status directory_page(GArray **out, struct directory *directory, const struct page_ref *page,
+enum status directory_read(GArray *records, struct directory *directory,
+                           const struct page_ref *page, container_id first, container_id last,
                            struct error *error);
 
-/* Keeps a page that was just written. */
+/* Takes over the records of a page that was just written. */
 void directory_remember(struct directory *directory, const struct page_ref *page, GArray *records);
 
 /* Accepts NULL. */

@@ -11,13 +11,12 @@ static enum status look_up(struct repo *repo, const struct catalog *catalog, con
                            struct container_record *out, struct error *error)
 {
     const struct page_ref *page = sorted_find(catalog->pages, page_of(id));
-    g_autoptr(GArray) records = NULL;
+    g_autoptr(GArray) found = g_array_new(false, false, sizeof *out);
     if (page)
-        TRY(directory_page(&records, repo->directory, page, error));
-    const struct container_record *record = records ? sorted_find(records, id) : NULL;
-    if (!record)
+        TRY(directory_read(found, repo->directory, page, id, id, error));
+    if (found->len == 0)
         return error_set(error, STATUS_NOT_FOUND, "container %" PRIu64 " is not in the pool", id);
-    *out = *record;
+    *out = g_array_index(found, struct container_record, 0);
     return STATUS_OK;
 }
 
@@ -35,14 +34,9 @@ enum status repo_container(struct repo *repo, container_id id, struct container_
 static enum status collect(GArray *all, struct repo *repo, const struct catalog *catalog,
                            container_id first, struct error *error)
 {
-    for (guint i = sorted_floor(catalog->pages, page_of(first)); i < catalog->pages->len; i++) {
-        g_autoptr(GArray) records = NULL;
-        TRY(directory_page(&records, repo->directory,
-                           &g_array_index(catalog->pages, struct page_ref, i), error));
-        guint skipped = sorted_floor(records, first);
-        g_array_append_vals(all, (struct container_record *)records->data + skipped,
-                            records->len - skipped);
-    }
+    for (guint i = sorted_floor(catalog->pages, page_of(first)); i < catalog->pages->len; i++)
+        TRY(directory_read(all, repo->directory, &g_array_index(catalog->pages, struct page_ref, i),
+                           first, CONTAINER_ID_MAX, error));
     return STATUS_OK;
 }
 

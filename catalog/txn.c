@@ -126,10 +126,10 @@ size_t salvage_drop_lost_pages(struct txn *txn, struct repo *repo)
     GArray *pages = txn->draft->pages;
     guint before = pages->len;
     for (guint i = before; i-- > 0;) {
-        g_autoptr(GArray) records = NULL;
+        g_autoptr(GArray) records = g_array_new(false, false, sizeof(struct container_record));
         struct error error;
-        if (directory_page(&records, repo->directory, &g_array_index(pages, struct page_ref, i),
-                           &error) == STATUS_CORRUPT)
+        if (directory_read(records, repo->directory, &g_array_index(pages, struct page_ref, i), 0,
+                           CONTAINER_ID_MAX, &error) == STATUS_CORRUPT)
             g_array_remove_index(pages, i);
     }
     return before - pages->len;
@@ -149,11 +149,8 @@ static enum status change_page(struct repo *repo, struct generation *next, uint6
 {
     g_autoptr(GArray) records = g_array_new(false, false, sizeof(struct container_record));
     const struct page_ref *old = sorted_find(next->catalog->pages, number);
-    if (old) {
-        g_autoptr(GArray) before = NULL;
-        TRY(directory_page(&before, repo->directory, old, error));
-        g_array_append_vals(records, before->data, before->len);
-    }
+    if (old)
+        TRY(directory_read(records, repo->directory, old, 0, CONTAINER_ID_MAX, error));
     for (guint i = 0; i < changes->len; i++) {
         const struct container_record *change = &g_array_index(changes, struct container_record, i);
         if (change->data > 0)
@@ -173,7 +170,7 @@ static enum status change_page(struct repo *repo, struct generation *next, uint6
     struct page_ref page = {.number = number};
     TRY(add_part(next, &page.part, body, repo->pool, error));
     sorted_put(next->catalog->pages, &page);
-    directory_remember(repo->directory, &page, decoded);
+    directory_remember(repo->directory, &page, g_steal_pointer(&decoded));
     return STATUS_OK;
 }
 
