@@ -19,25 +19,25 @@ struct met {
     bool listed;         /* in the recipe so far */
 };
 
-struct footprint;
+struct ledger;
 
-struct footprint *footprint_new(void);
+struct ledger *ledger_new(void);
 
-/* NULL if it has not been met. Pointers last until footprint_free. */
-struct met *footprint_find(struct footprint *footprint, container_id id);
+/* NULL if it has not been met. Pointers last until ledger_free. */
+struct met *ledger_find(struct ledger *ledger, container_id id);
 
 /* Replaces what was known of that container. */
-struct met *footprint_add(struct footprint *footprint, const struct container_record *record,
-                          enum acquaintance how);
+struct met *ledger_add(struct ledger *ledger, const struct container_record *record,
+                       enum acquaintance how);
 
 /* Every struct met, in the order in which they were met. */
-const GPtrArray *footprint_all(const struct footprint *footprint);
+const GPtrArray *ledger_all(const struct ledger *ledger);
 
-void footprint_use(struct met *met, uint32_t number, uint32_t length);
-bool footprint_uses(const struct met *met, uint32_t number);
+void ledger_use(struct met *met, uint32_t number, uint32_t length);
+bool ledger_uses(const struct met *met, uint32_t number);
 
 /* How many chunks below `number` are used. */
-uint32_t footprint_rank(const struct met *met, uint32_t number);
+uint32_t ledger_rank(const struct met *met, uint32_t number);
 
 /* Accepts NULL. */
-void footprint_free(struct footprint *footprint);
+void ledger_free(struct ledger *ledger);
