@@ -45,7 +45,7 @@ static enum status begin_job(struct job *job, struct error *error)
     TRY(start_rewriter(job, error));
     TRY(ingest_update_index(job->ingest, job->observer, error));
     job->lease = lease_new(job->repo);
-    job->footprint = footprint_new();
+    job->ledger = ledger_new();
     job->locality = locality_new(LOCALITY_CHUNKS);
     job->depot = depot_new(job, parity, least_parity);
     return STATUS_OK;
@@ -57,7 +57,7 @@ static void end_job(struct job *job)
     lease_free(job->lease);
     rewriter_free(job->rewriter);
     locality_free(job->locality);
-    footprint_free(job->footprint);
+    ledger_free(job->ledger);
     placement_free(job->placement);
     manifest_free(job->manifest);
 }

@@ -100,8 +100,8 @@ static enum status leave(struct deduper *deduper, const struct intake_chunk *chu
     if (!now->own && (rewrite || place->address.container == 0)) {
         TRY(store(job, chunk, &key, error));
     } else if (!now->own) {
-        footprint_use(footprint_find(job->footprint, place->address.container),
-                      place->address.number, place->length);
+        ledger_use(ledger_find(job->ledger, place->address.container), place->address.number,
+                   place->length);
         key = container_address_key(place->address);
     }
     job->result->version.header_bytes += place->lane == LANE_HEADERS ? place->length : 0;
@@ -113,7 +113,7 @@ static enum status leave(struct deduper *deduper, const struct intake_chunk *chu
 static enum status drain(struct deduper *deduper, uint64_t behind, struct error *error)
 {
     while (deduper->window_bytes > 0) {
-        struct batch *batch = g_queue_peek_head(&deduper->window);
+        struct intake_batch *batch = g_queue_peek_head(&deduper->window);
         if (deduper->oldest == batch->chunks->len) {
             intake_recycle(deduper->intake, g_queue_pop_head(&deduper->window));
             deduper->oldest = 0;
@@ -140,7 +140,7 @@ static enum status enter(struct deduper *deduper, struct intake_chunk *chunk, st
     chunk->place.address = sighting.address;
     if (sighting.address.container != 0)
         chunk->place.container_bytes =
-            footprint_find(job->footprint, sighting.address.container)->record.raw_size;
+            ledger_find(job->ledger, sighting.address.container)->record.raw_size;
     rewriter_enter(job->rewriter, &chunk->place);
     if (deduper->lookahead == 0)
         return leave(deduper, chunk, &sighting, error);
@@ -148,7 +148,7 @@ static enum status enter(struct deduper *deduper, struct intake_chunk *chunk, st
     return drain(deduper, deduper->lookahead, error);
 }
 
-enum status deduper_add(struct deduper *deduper, struct batch *batch, struct error *error)
+enum status deduper_add(struct deduper *deduper, struct intake_batch *batch, struct error *error)
 {
     g_queue_push_tail(&deduper->window, batch);
     for (guint i = 0; i < batch->chunks->len; i++)
@@ -171,7 +171,7 @@ void deduper_free(struct deduper *deduper)
 {
     if (!deduper)
         return;
-    for (struct batch *batch; (batch = g_queue_pop_head(&deduper->window));)
+    for (struct intake_batch *batch; (batch = g_queue_pop_head(&deduper->window));)
         intake_recycle(deduper->intake, batch);
     tables_free(deduper->tables);
     for (enum lane lane = 0; lane < LANES; lane++)

@@ -12,7 +12,7 @@ struct deduper *deduper_new(struct job *job, struct intake *intake,
                             struct spool *const lanes[LANES]);
 
 /* Takes over the batch, also on failure, and gives it back to the intake in time. */
-enum status deduper_add(struct deduper *deduper, struct batch *batch, struct error *error);
+enum status deduper_add(struct deduper *deduper, struct intake_batch *batch, struct error *error);
 
 /* After the last batch. Gives the digest of each lane. */
 enum status deduper_finish(struct deduper *deduper, struct fingerprint digests[LANES],

@@ -62,7 +62,7 @@ static enum status note_written(void *context, const struct container_record *re
 {
     struct depot *depot = context;
     struct job *job = depot->job;
-    footprint_add(job->footprint, record, MET_OWN);
+    ledger_add(job->ledger, record, MET_OWN);
     if (record->kind != CONTAINER_RECIPE) {
         locality_add(job->locality, record->id, chunks, record->chunk_count, RANK_OWN);
         for (uint32_t i = 0; i < record->chunk_count; i++)

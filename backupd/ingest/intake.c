@@ -16,22 +16,22 @@ struct intake {
     struct spool *stretches;
     struct workers *workers;
     unsigned most_hashing;
-    GQueue hashing, idle; /* struct batch */
+    GQueue hashing, idle; /* struct intake_batch */
     uint64_t bytes;
     struct stretch stretch;
 
     /* The batch being filled, or NULL after the end. Its input is content that is not yet cut,
      * up to `classified`, and then bytes that the splitter has yet to see. */
-    struct batch *batch;
+    struct intake_batch *batch;
     size_t uncut, classified, filled;
     size_t headers_cut, headers_filled;
 };
 
-static struct batch *blank_batch(struct intake *intake)
+static struct intake_batch *blank_batch(struct intake *intake)
 {
-    struct batch *batch = g_queue_pop_head(&intake->idle);
+    struct intake_batch *batch = g_queue_pop_head(&intake->idle);
     if (!batch) {
-        batch = g_new0(struct batch, 1);
+        batch = g_new0(struct intake_batch, 1);
         batch->chunks = g_array_new(false, false, sizeof(struct intake_chunk));
         batch->input = g_malloc(BATCH_SIZE);
         batch->headers = g_malloc(CHUNK_SIZE_MAX + BATCH_SIZE);
@@ -57,8 +57,8 @@ struct intake *intake_new(struct source *source, struct splitter *splitter, stru
 
 /* Cuts `bytes` from `*at` to `end`. Unless the data ends there, it leaves what more data could
  * still change. */
-static void cut(struct batch *batch, enum lane lane, const uint8_t *bytes, size_t *at, size_t end,
-                bool ends)
+static void cut(struct intake_batch *batch, enum lane lane, const uint8_t *bytes, size_t *at,
+                size_t end, bool ends)
 {
     while (end - *at >= (ends ? 1 : CHUNK_SIZE_MAX)) {
         size_t length = chunker_cut(bytes + *at, end - *at);
@@ -94,7 +94,7 @@ static enum status take_span(struct intake *intake, struct span span, struct err
     }
     if (intake->stretch.content_bytes > 0)
         TRY(end_stretch(intake, error));
-    struct batch *batch = intake->batch;
+    struct intake_batch *batch = intake->batch;
     memcpy(batch->headers + intake->headers_filled, batch->input + intake->classified, span.size);
     intake->headers_filled += span.size;
     intake->stretch.header_bytes += span.size;
@@ -105,7 +105,7 @@ static enum status take_span(struct intake *intake, struct span span, struct err
 /* A chunk that repeats the one before, as in a run of zeros, is only compared. */
 static void hash_batch(struct task *task)
 {
-    const struct batch *batch = (struct batch *)task;
+    const struct intake_batch *batch = (struct intake_batch *)task;
     AUTO(digest) *digest = digest_new();
     struct intake_chunk *chunks = (struct intake_chunk *)batch->chunks->data;
     for (guint i = 0; i < batch->chunks->len; i++) {
@@ -120,7 +120,7 @@ static void hash_batch(struct task *task)
     }
 }
 
-static void carry_over(struct intake *intake, const struct batch *from)
+static void carry_over(struct intake *intake, const struct intake_batch *from)
 {
     intake->batch = blank_batch(intake);
     intake->filled -= intake->uncut;
@@ -133,7 +133,7 @@ static void carry_over(struct intake *intake, const struct batch *from)
 
 static enum status close_batch(struct intake *intake, bool last, struct error *error)
 {
-    struct batch *batch = intake->batch;
+    struct intake_batch *batch = intake->batch;
     for (;;) {
         struct span span = splitter_next(intake->splitter, batch->input + intake->classified,
                                          intake->filled - intake->classified, last);
@@ -167,9 +167,9 @@ static enum status read_more(struct intake *intake, struct error *error)
     return close_batch(intake, count == 0, error);
 }
 
-enum status intake_next(struct intake *intake, struct batch **out, struct error *error)
+enum status intake_next(struct intake *intake, struct intake_batch **out, struct error *error)
 {
-    struct batch *oldest = g_queue_peek_head(&intake->hashing);
+    struct intake_batch *oldest = g_queue_peek_head(&intake->hashing);
     bool may_read = intake->batch && intake->hashing.length < intake->most_hashing &&
                     !(oldest && workers_done(intake->workers, &oldest->task));
     *out = NULL;
@@ -191,7 +191,7 @@ uint64_t intake_bytes(const struct intake *intake)
     return intake->bytes;
 }
 
-void intake_recycle(struct intake *intake, struct batch *batch)
+void intake_recycle(struct intake *intake, struct intake_batch *batch)
 {
     g_queue_push_head(&intake->idle, batch);
 }
@@ -202,11 +202,11 @@ void intake_free(struct intake *intake)
         return;
     if (intake->batch)
         intake_recycle(intake, intake->batch);
-    for (struct batch *batch; (batch = g_queue_pop_head(&intake->hashing));) {
+    for (struct intake_batch *batch; (batch = g_queue_pop_head(&intake->hashing));) {
         workers_wait(intake->workers, &batch->task);
         intake_recycle(intake, batch);
     }
-    for (struct batch *batch; (batch = g_queue_pop_head(&intake->idle));) {
+    for (struct intake_batch *batch; (batch = g_queue_pop_head(&intake->idle));) {
         g_array_unref(batch->chunks);
         g_free(batch->input);
         g_free(batch->headers);

@@ -14,7 +14,7 @@ struct intake_chunk {
 };
 
 /* About a mebibyte of input. Each lane's chunks are in order. */
-struct batch {
+struct intake_batch {
     struct task task;
     GArray *chunks; /* struct intake_chunk */
     uint8_t *input, *headers;
@@ -28,7 +28,7 @@ struct intake *intake_new(struct source *source, struct splitter *splitter, stru
 
 /* Gives the next batch, or NULL if none is ready. It waits only briefly for input, so that the
  * caller can watch for other things. */
-enum status intake_next(struct intake *intake, struct batch **out, struct error *error);
+enum status intake_next(struct intake *intake, struct intake_batch **out, struct error *error);
 
 /* True once every batch was given. */
 bool intake_ended(const struct intake *intake);
@@ -37,7 +37,7 @@ bool intake_ended(const struct intake *intake);
 uint64_t intake_bytes(const struct intake *intake);
 
 /* Takes a batch back. Every batch must come back before intake_free. */
-void intake_recycle(struct intake *intake, struct batch *batch);
+void intake_recycle(struct intake *intake, struct intake_batch *batch);
 
 /* Accepts NULL. */
 void intake_free(struct intake *intake);

@@ -1,8 +1,8 @@
 /* What the stages of one backup share. */
 #pragma once
 
-#include "backupd/ingest/footprint.h"
 #include "backupd/ingest/ingest.h"
+#include "backupd/ingest/ledger.h"
 #include "backupd/rewrite/rewriter.h"
 #include "catalog/demand.h"
 #include "catalog/lease.h"
@@ -32,7 +32,7 @@ struct job {
 
     struct lease *lease;
     struct placement *placement;
-    struct footprint *footprint;
+    struct ledger *ledger;
     struct locality *locality;
     struct rewriter *rewriter;
     struct depot *depot;

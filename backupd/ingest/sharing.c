@@ -112,7 +112,7 @@ static enum status copy_used(struct job *job, struct met *met, struct error *err
     AUTO(frame_cursor) *chunks = frame_cursor_new(container);
     enum lane lane = container->kind == CONTAINER_HEADERS ? LANE_HEADERS : LANE_CONTENT;
     for (uint32_t number = 0; number < met->record.chunk_count; number++) {
-        if (!footprint_uses(met, number))
+        if (!ledger_uses(met, number))
             continue;
         const uint8_t *bytes;
         uint64_t key;
@@ -144,7 +144,7 @@ enum status sharing_copy(struct job *job, struct error *error)
         return STATUS_OK;
     AUTO(census) *census = take_census(&rules);
     rules.census = census;
-    const GPtrArray *all = footprint_all(job->footprint);
+    const GPtrArray *all = ledger_all(job->ledger);
     for (unsigned level = rules.demand.parity; level <= rules.top; level++)
         for (guint i = 0; i < all->len; i++) {
             struct met *met = all->pdata[i];
@@ -240,7 +240,7 @@ enum status sharing_raise(struct job *job, struct txn *txn, const struct stream 
     AUTO(census) *census = take_census(&rules);
     rules.census = census;
     g_autoptr(GArray) raises = g_array_new(false, false, sizeof(struct raise));
-    const GPtrArray *all = footprint_all(job->footprint);
+    const GPtrArray *all = ledger_all(job->ledger);
     unsigned highest = 0;
     for (guint i = 0; i < all->len; i++) {
         const struct met *met = all->pdata[i];

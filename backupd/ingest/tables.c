@@ -54,7 +54,7 @@ static void end_fetch(struct tables *tables, struct fetch *fetch)
 static struct fetch *start_fetch(struct tables *tables, container_id id)
 {
     struct job *job = tables->job;
-    const struct met *met = footprint_find(job->footprint, id);
+    const struct met *met = ledger_find(job->ledger, id);
     struct container_record record;
     struct error ignored;
     if (met)
@@ -76,8 +76,7 @@ static void read_ahead(struct tables *tables, guint position)
     guint at = position > tables->next_position + FETCHES_MAX ? position : tables->next_position;
     for (; at < end; at++) {
         container_id id = g_array_index(uses, struct container_use, at).container;
-        struct fetch *fetch =
-            footprint_find(tables->job->footprint, id) ? NULL : start_fetch(tables, id);
+        struct fetch *fetch = ledger_find(tables->job->ledger, id) ? NULL : start_fetch(tables, id);
         if (fetch)
             g_queue_push_tail(&tables->fetches, fetch);
     }
@@ -118,7 +117,7 @@ static enum status accept_fetch(struct tables *tables, const struct fetch *fetch
 {
     struct job *job = tables->job;
     container_id id = fetch->record.id;
-    const struct met *met = footprint_find(job->footprint, id);
+    const struct met *met = ledger_find(job->ledger, id);
     /* The version may already rely on one that was met before. */
     if (fetch->status != STATUS_OK && (fetch->status != STATUS_LOST || met))
         return fetch->error.status != STATUS_OK
@@ -128,11 +127,11 @@ static enum status accept_fetch(struct tables *tables, const struct fetch *fetch
     if (fetch->status == STATUS_LOST) {
         if (fetch->damaged)
             suspects_add(job->repo, id);
-        footprint_add(job->footprint, &fetch->record, MET_UNUSABLE);
+        ledger_add(job->ledger, &fetch->record, MET_UNUSABLE);
         return STATUS_OK;
     }
     if (!met)
-        met = footprint_add(job->footprint, &fetch->record, MET_SHARED);
+        met = ledger_add(job->ledger, &fetch->record, MET_SHARED);
     enum rank rank = met->how == MET_OWN                     ? RANK_OWN
                      : !familiar                             ? RANK_STRANGER
                      : rewriter_is_sparse(job->rewriter, id) ? RANK_SPARSE
@@ -144,7 +143,7 @@ static enum status accept_fetch(struct tables *tables, const struct fetch *fetch
 enum status tables_load(struct tables *tables, container_id id, struct error *error)
 {
     struct job *job = tables->job;
-    const struct met *met = footprint_find(job->footprint, id);
+    const struct met *met = ledger_find(job->ledger, id);
     if (met && (met->how == MET_UNUSABLE || locality_contains(job->locality, id)))
         return STATUS_OK;
     guint position = GPOINTER_TO_UINT(g_hash_table_lookup(tables->positions, GSIZE_TO_POINTER(id)));
@@ -152,7 +151,7 @@ enum status tables_load(struct tables *tables, container_id id, struct error *er
         read_ahead(tables, position - 1);
     struct fetch *fetch = obtain_fetch(tables, id);
     if (!fetch) {
-        footprint_add(job->footprint, &(struct container_record){.id = id}, MET_UNUSABLE);
+        ledger_add(job->ledger, &(struct container_record){.id = id}, MET_UNUSABLE);
         return STATUS_OK;
     }
     workers_wait(io_of(tables), &fetch->task);

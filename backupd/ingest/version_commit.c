@@ -17,10 +17,10 @@ static enum status write_chunk(void *context, uint64_t key, uint64_t length, str
     struct writing *writing = context;
     struct job *job = writing->job;
     struct chunk_address address = depot_address(job->depot, key);
-    struct met *met = footprint_find(job->footprint, address.container);
+    struct met *met = ledger_find(job->ledger, address.container);
     if (met->how == MET_COPIED) {
-        address = depot_address(job->depot, met->copy_key + footprint_rank(met, address.number));
-        met = footprint_find(job->footprint, address.container);
+        address = depot_address(job->depot, met->copy_key + ledger_rank(met, address.number));
+        met = ledger_find(job->ledger, address.container);
     }
     if (!met->listed) {
         met->listed = true;
@@ -44,7 +44,7 @@ static enum status write_stretch(void *writer, uint64_t header_bytes, uint64_t c
 static uint64_t own_bytes(const struct job *job)
 {
     uint64_t bytes = 0;
-    const GPtrArray *all = footprint_all(job->footprint);
+    const GPtrArray *all = ledger_all(job->ledger);
     for (guint i = 0; i < all->len; i++) {
         const struct met *met = all->pdata[i];
         if (met->how == MET_OWN)
@@ -103,7 +103,7 @@ static enum status update_manifest(struct job *job, struct txn *txn, const struc
     struct manifest_entry entry = {.first = previous ? previous->number + 1 : stream->next_version,
                                    .last = stream->next_version};
     g_autoptr(GArray) entries = g_array_new(false, false, sizeof entry);
-    const GPtrArray *all = footprint_all(job->footprint);
+    const GPtrArray *all = ledger_all(job->ledger);
     for (guint i = 0; i < all->len; i++) {
         const struct met *met = all->pdata[i];
         entry.container = met->record.id;
