@@ -69,7 +69,7 @@ static enum status take_in(struct job *job, struct source *source, struct splitt
         intake_new(source, splitter, outline->stretches, pool_cpu(repo_pool(job->repo)));
     AUTO(deduper) *deduper = deduper_new(job, intake, outline->lanes);
     while (!intake_ended(intake)) {
-        struct batch *batch;
+        struct intake_batch *batch;
         TRY(observer_check(job->observer, error));
         TRY(depot_poll(job->depot, error));
         TRY(intake_next(intake, &batch, error));
