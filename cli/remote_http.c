@@ -98,9 +98,13 @@ struct remote_http *remote_http_start(const struct remote_http_request *request)
     return http;
 }
 
-static const char *advice_on(CURLcode outcome)
+/* A server that hangs up without an answer shows as one of several errors, depending on timing. */
+static const char *advice_on(const struct remote_http *http)
 {
-    switch (outcome) {
+    long answer = 0;
+    curl_easy_getinfo(http->curl, CURLINFO_RESPONSE_CODE, &answer);
+    bool hung_up = http->outcome == CURLE_SEND_ERROR || http->outcome == CURLE_RECV_ERROR;
+    switch (hung_up && answer == 0 ? CURLE_GOT_NOTHING : http->outcome) {
     case CURLE_URL_MALFORMAT:
     case CURLE_COULDNT_RESOLVE_HOST:
     case CURLE_COULDNT_CONNECT:
@@ -127,7 +131,7 @@ static enum status explain_outcome(const struct remote_http *http, struct error 
         return STATUS_OK;
     return error_set(error, STATUS_IO, "talking to %s: %s; %s", http->server,
                      *http->reason ? http->reason : curl_easy_strerror(http->outcome),
-                     advice_on(http->outcome));
+                     advice_on(http));
 }
 
 static enum status advance(struct remote_http *http, struct error *error)
