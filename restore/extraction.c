@@ -24,7 +24,7 @@ struct extraction {
     GHashTable *stand_ins; /* plain name of the target -> struct stand_in */
     GHashTable *lost;      /* plain names */
     GArray *ranges;        /* struct byte_range: what the chosen members cover of LANE_CONTENT */
-    uint64_t count, size;
+    uint64_t count;
 
     struct members *members;
     struct reader *content; /* NULL for a compressed version, and where no content is needed */
@@ -100,7 +100,6 @@ static enum status rewind_members(struct extraction *self, const struct observer
 static void plan_member(struct extraction *self, const struct member *member)
 {
     self->count++;
-    self->size += member->size;
     if (member->type == MEMBER_HARDLINK && !selection_contains(self->selection, member->link) &&
         !find_stand_in(self, member->link)) {
         struct stand_in *stand_in = g_new0(struct stand_in, 1);
@@ -123,7 +122,7 @@ static void plan_member(struct extraction *self, const struct member *member)
 static enum status plan_once(struct extraction *self, const struct observer *observer,
                              struct error *error)
 {
-    self->count = self->size = 0;
+    self->count = 0;
     g_array_set_size(self->ranges, 0);
     TRY(rewind_members(self, observer, error));
     for (;;) {
@@ -191,11 +190,6 @@ enum status extraction_open(struct extraction **out, struct repo *repo, const st
 uint64_t extraction_count(const struct extraction *extraction)
 {
     return extraction->count;
-}
-
-uint64_t extraction_size(const struct extraction *extraction)
-{
-    return extraction->size;
 }
 
 /* The reader's end vouches for the order of all that it gave. */

@@ -12,9 +12,8 @@ enum status extraction_open(struct extraction **out, struct repo *repo, const st
                             const struct version *version, char *const *paths,
                             const struct observer *observer, struct error *error);
 
-/* If paths were given: how many members it will give, and the sum of their sizes. */
+/* If paths were given: how many members it will give. */
 uint64_t extraction_count(const struct extraction *extraction);
-uint64_t extraction_size(const struct extraction *extraction);
 
 /* As members_next. Where a hard link is chosen and its target is not, the target comes instead,
  * under the link's name. */

@@ -196,9 +196,3 @@ void rig_unplug(const struct rig *rig, unsigned index)
     g_autofree char *away = g_strconcat(rig->disks[index], ".unplugged", NULL);
     ck_assert_int_eq(rename(rig->disks[index], away), 0);
 }
-
-void rig_replug(const struct rig *rig, unsigned index)
-{
-    g_autofree char *away = g_strconcat(rig->disks[index], ".unplugged", NULL);
-    ck_assert_int_eq(rename(away, rig->disks[index]), 0);
-}

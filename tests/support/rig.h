@@ -76,6 +76,5 @@ void rig_forget(struct rig *rig, const char *stream, uint64_t version);
 void rig_assert_restores(struct rig *rig, const char *stream, uint64_t version, const void *bytes,
                          size_t size);
 
-/* Renames the directory of the disk at `index` away, and back. */
+/* Renames the directory of the disk at `index` away. */
 void rig_unplug(const struct rig *rig, unsigned index);
-void rig_replug(const struct rig *rig, unsigned index);
