@@ -3,9 +3,14 @@
 #include "catalog/envelope.h"
 #include "catalog/shelf.h"
 
-void state_install(struct repo *repo, struct catalog *catalog)
+void state_use_disks_of(struct repo *repo, const struct catalog *catalog)
 {
     pool_set_members(repo->pool, (struct pool_member *)catalog->disks->data, catalog->disks->len);
+}
+
+void state_install(struct repo *repo, struct catalog *catalog)
+{
+    state_use_disks_of(repo, catalog);
     repo->highest = MAX(repo->highest, catalog->generation);
     pthread_mutex_lock(&repo->mutex);
     struct catalog *previous = repo->catalog;

@@ -39,6 +39,9 @@ struct repo {
     GHashTable *claims; /* the containers that the transaction has claimed */
 };
 
+/* Makes that catalog's disks the pool's members. */
+void state_use_disks_of(struct repo *repo, const struct catalog *catalog);
+
 /* Takes over the reference and makes it the current catalog. The caller holds `storing`. */
 void state_install(struct repo *repo, struct catalog *catalog);
 

@@ -239,17 +239,12 @@ static unsigned required_disks(const struct txn *txn, const struct catalog *cata
                          : MIN((unsigned)catalog->settings.parity + 1, present->len);
 }
 
-static void use_members_of(struct repo *repo, const struct catalog *catalog)
-{
-    pool_set_members(repo->pool, (struct pool_member *)catalog->disks->data, catalog->disks->len);
-}
-
 static enum status publish(struct txn *txn, const struct generation *next,
                            const struct observer *observer, struct error *error)
 {
     struct repo *repo = txn->repo;
     owner_sign(next->catalog, repo->config, repo->path);
-    use_members_of(repo, next->catalog);
+    state_use_disks_of(repo, next->catalog);
     repo->highest = next->catalog->generation;
     struct commit commit = {repo->pool,
                             repo->local,
@@ -259,7 +254,7 @@ static enum status publish(struct txn *txn, const struct generation *next,
                             txn->use_reserve,
                             observer};
     if (commit_write(&commit, error) != STATUS_OK) {
-        use_members_of(repo, txn->base);
+        state_use_disks_of(repo, txn->base);
         /* A rival's generation must still look new to the next refresh. */
         if (error->status == STATUS_BUSY)
             repo->highest = txn->base->generation;
