@@ -1,5 +1,6 @@
 #include "catalog/history/load.h"
 
+#include "catalog/history/outdated.h"
 #include "catalog/history/verdict.h"
 #include "catalog/setup/create.h"
 
@@ -62,6 +63,8 @@ static enum status load_survey(struct repo *repo, const struct repo_options *opt
         return error_set(error, STATUS_CORRUPT, "no disk holds its root");
     TRY(roots_check_password(roots, verdict->catalog, error));
     repo->highest = MAX(repo->highest, replica_highest(replicas));
+    if (!repo->catalog)
+        repo->opened_outdated = outdated_detect(verdict, replicas);
     return adopt(repo, verdict, verdict->catalog, error);
 }
 

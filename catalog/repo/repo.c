@@ -157,6 +157,20 @@ static enum status admit(struct repo *repo, const struct observer *observer, str
     return repo->write ? claim(repo, error) : STATUS_OK;
 }
 
+static enum status check_not_outdated(const struct repo *repo, const struct observer *observer,
+                                      struct error *error)
+{
+    static const char problem[] = "the only catalog left is older than the data on the disks";
+    static const char cure[] = "bring back a disk that has a later one, or run `harrow repair "
+                               "--salvage` to find the later versions";
+    if (!repo->opened_outdated)
+        return STATUS_OK;
+    if (repo->write)
+        return error_set(error, STATUS_REFUSED, "%s, so nothing is changed; %s", problem, cure);
+    observer_warn(observer, "%s; %s", problem, cure);
+    return STATUS_OK;
+}
+
 static enum status open_branch(struct repo **out, struct repo *repo, const char *branch,
                                struct error *error)
 {
@@ -183,6 +197,7 @@ enum status repo_open(struct repo **out, const char *path, const struct repo_opt
     TRY(load_newest(repo, options, error));
     if (options->branch)
         return open_branch(out, repo, options->branch, error);
+    TRY(check_not_outdated(repo, observer, error));
     TRY(admit(repo, observer, error));
     *out = g_steal_pointer(&repo);
     return STATUS_OK;
@@ -197,8 +212,8 @@ enum status salvage_open(struct repo **out, bool *salvaged, const char *path,
     AUTO(repo) *repo = state_new(&writing);
     TRY(find_disks(repo, path, &writing, observer, error));
     enum status status = load_newest(repo, &writing, error);
-    *salvaged = status == STATUS_CORRUPT;
-    TRY(*salvaged ? load_remains(repo, &writing, error) : status);
+    TRY(status == STATUS_CORRUPT ? load_remains(repo, &writing, error) : status);
+    *salvaged = status == STATUS_CORRUPT || repo->opened_outdated;
     repo->take_over |= repo->catalog->generation == 0;
     TRY(admit(repo, observer, error));
     *out = g_steal_pointer(&repo);
@@ -225,6 +240,12 @@ struct catalog *repo_catalog(struct repo *repo)
     struct catalog *catalog = catalog_ref(repo->catalog);
     pthread_mutex_unlock(&repo->mutex);
     return catalog;
+}
+
+bool repo_is_format_1(struct repo *repo)
+{
+    AUTO(catalog) *catalog = repo_catalog(repo);
+    return catalog_is_format_1(catalog);
 }
 
 struct pool *repo_pool(const struct repo *repo)

@@ -25,7 +25,7 @@ struct repo;
 
 /* Without `write` it takes no lock and needs no write access. Warns of missing disks.
  * STATUS_NOT_FOUND if `path` is no repository; STATUS_CORRUPT if no copy of the newest root can be
- * read. */
+ * read. If only an outdated root is left, a reader is warned and a writer gets STATUS_REFUSED. */
 enum status repo_open(struct repo **out, const char *path, const struct repo_options *options,
                       const struct observer *observer, struct error *error);
 
@@ -35,6 +35,10 @@ enum status repo_refresh(struct repo *repo, struct error *error);
 
 /* A reference to the catalog as it is now; later commits do not change it. */
 struct catalog *repo_catalog(struct repo *repo);
+
+/* True until the first write to what release 1.0 made. Reading must leave such a REPO as it is, so
+ * notes that only later releases know, such as the history of jobs, are not kept for it. */
+bool repo_is_format_1(struct repo *repo);
 
 struct pool *repo_pool(const struct repo *repo);
 

@@ -5,8 +5,9 @@
 
 /* As repo_open for writing, but if the newest root cannot be read the catalog is the newest older
  * one that can, or else an empty one with the labelled disks and default settings. `*salvaged` says
- * so. Nothing is written until the caller commits. The key is in the root, so an encrypted pool
- * with no readable root stays STATUS_LOST. */
+ * so, also when the later roots have left no trace but their containers. Nothing is written until
+ * the caller commits. The key is in the root, so an encrypted pool with no readable root stays
+ * STATUS_LOST. */
 enum status salvage_open(struct repo **out, bool *salvaged, const char *path,
                          const struct repo_options *options, const struct observer *observer,
                          struct error *error);

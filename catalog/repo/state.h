@@ -18,7 +18,8 @@ struct repo {
     struct disk *local; /* REPO as a replica; NULL if there is no REPO */
     struct directory *directory;
     bool write;
-    bool is_fixed; /* on a fork's catalog, which no refresh replaces */
+    bool is_fixed;        /* on a fork's catalog, which no refresh replaces */
+    bool opened_outdated; /* see outdated.h */
     int lock_fd;
 
     pthread_mutex_t transacting; /* held from txn_begin to txn_free */

@@ -89,3 +89,45 @@ def test_a_repair_with_disks_away_condemns_nothing(make_repo):
     for disk in repo.disks[1:]:
         replug(disk)
     assert repo.backup("web", DATA)["new_bytes"] == 0
+
+
+def leave_only_an_old_catalog(repo):
+    """Returns the contents of the three versions, of which that catalog knows the first."""
+    nights = [random_bytes(100_000, night) for night in range(3)]
+    repo.backup("web", nights[0])
+    unplug(repo.disks[2])
+    for data in nights[1:]:
+        repo.backup("web", data)
+    for top in (repo.path, *repo.disks[:2]):
+        shutil.rmtree(top / "catalog")
+    replug(repo.disks[2])
+    return nights
+
+
+@pytest.mark.parametrize("loses_repo", [False, True])
+def test_nothing_is_written_on_an_old_catalog_until_later_versions_are_salvaged(make_repo,
+                                                                                loses_repo):
+    repo = make_repo("--data-fragments=1", "--parity=1", disks=3)
+    nights = leave_only_an_old_catalog(repo)
+    disks = [f"--disk={disk}" for disk in repo.disks if loses_repo]
+    if loses_repo:
+        shutil.rmtree(repo.path)
+    before = names(repo)
+    for command in (["repair", *disks], ["backup", "web"], ["gc"], ["pin", "web"]):
+        assert "repair --salvage" in repo.run(*command, input=b"data", code=1).err
+    assert names(repo) == before
+    done = repo.run("restore", "web")
+    assert done.stdout == nights[0] and "repair --salvage" in done.err
+
+    assert "older copy of the catalog" in repo.run("repair", "--salvage", *disks).err
+    repo.backup("web", b"data")
+    repo.run("gc", "--compact")
+    assert [repo.restore(name) for name in repo.versions()] == [*nights, b"data"]
+
+
+def test_one_catalog_that_is_not_old_is_enough(make_repo):
+    repo = make_repo(disks=3)
+    repo.backup("web", DATA)
+    for top in (repo.path, *repo.disks[:2]):
+        shutil.rmtree(top / "catalog")
+    assert repo.backup("web", DATA)["warnings"] == []
