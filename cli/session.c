@@ -227,21 +227,11 @@ static void check_receipts(const GPtrArray *declared, struct call *call)
     }
 }
 
-/* Reading leaves a repository of format 1 untouched, so it is not even noted as a job. */
-static bool only_reads_format_1(struct repo *repo, const struct operation *operation,
-                                const struct call *call)
-{
-    AUTO(catalog) *catalog = repo_catalog(repo);
-    return catalog_is_format_1(catalog) &&
-           !(operation->writes && operation->writes(call->arguments));
-}
-
 static enum status run_locally(struct session *session, const struct operation *operation,
                                struct call *call, struct error *error)
 {
     job_history_end(g_steal_pointer(&session->job));
-    if (!session->borrows && !session->options.branch &&
-        !only_reads_format_1(session->repo, operation, call))
+    if (!session->borrows && !session->options.branch)
         session->job = job_history_begin_call(session->repo, operation, call, LOCAL_CALLER);
     enum status status = operation_run(operation, call, error);
     job_history_set_call(session->job, call, status ? error : NULL, NULL);
@@ -306,7 +296,8 @@ struct site session_site(struct session *session)
                          has_link_failed,
                          session,
                          .retry_seconds = session->options.retry_seconds,
-                         .pace.rate = is_served ? 0 : session->options.limit_rate};
+                         .is_server = is_served,
+                         .pace.rate = session->options.limit_rate};
 }
 
 uint64_t session_traffic(const struct session *session)

@@ -313,7 +313,7 @@ enum status copy_run(json_t *result, struct site *from, struct site *to,
                      struct error *error)
 {
     /* What goes to a backupd is limited on its link, after compression. */
-    if (to->pace.rate == 0)
+    if (to->is_server)
         from->pace.rate = 0;
     struct copier copier = {from, to, options, observer, .result = result};
     value_set_flag(result, "dry_run", options->dry_run);

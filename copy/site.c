@@ -20,7 +20,8 @@ static enum status read_output(struct site *site, struct source *output,
         g_byte_array_set_size(bytes, filled + (guint)step);
         TRY(output->read(output, bytes->data + filled, step, &count, error));
         g_byte_array_set_size(bytes, filled + (guint)count);
-        rate_limit_spend(&site->pace, count, observer);
+        if (!site->is_server)
+            rate_limit_spend(&site->pace, count, observer);
         if (bytes->len > question->most)
             return error_set(error, STATUS_IO, "%s sends more than it was asked for", site->name);
     }

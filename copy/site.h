@@ -13,10 +13,9 @@ struct site {
     bool (*link_failed)(void *context);
     void *context;
     uint64_t retry_seconds;
-    /* Of what is read from it, before compression. The rate is 0 for a backupd, whose link has a
-     * limit of its own. */
-    struct rate_limit pace;
-    bool has_answered; /* starts false */
+    bool is_server;         /* a backupd, whose link has a limit of its own, after compression */
+    struct rate_limit pace; /* of what is read from it, before compression; unused for a server */
+    bool has_answered;      /* starts false */
 };
 
 /* Calls an operation that changes nothing, and takes over `arguments`. Once the site has answered,

@@ -101,8 +101,7 @@ void verified_note(struct repo *repo, GArray *sound, int64_t time)
 {
     g_autoptr(GArray) records = NULL;
     struct error ignored;
-    AUTO(catalog) *catalog = repo_catalog(repo);
-    if (sound->len == 0 || catalog_is_format_1(catalog) ||
+    if (sound->len == 0 || repo_is_format_1(repo) ||
         repo_containers(&records, repo, 0, &ignored) != STATUS_OK)
         return;
     g_array_sort(sound, by_id);

@@ -91,8 +91,10 @@ struct running_job *job_history_begin_call(struct repo *repo, const struct opera
                                            const struct call *call, const char *by)
 {
     const struct kind *kind = kind_of(operation->name);
-    if (!kind || arguments_json_flag(call->arguments, "dry_run") ||
-        (operation->writes == operation_unless_listing && !operation->writes(call->arguments)))
+    if (!kind || arguments_json_flag(call->arguments, "dry_run"))
+        return NULL;
+    bool only_reads = !operation->writes || !operation->writes(call->arguments);
+    if (only_reads && (operation->writes == operation_unless_listing || repo_is_format_1(repo)))
         return NULL;
     if (!kind->subject)
         return begin(repo, operation->name, NULL, by, call);

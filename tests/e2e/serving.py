@@ -57,10 +57,10 @@ class Server:
                 [program, "-r", repo.path, "--listen", "127.0.0.1:0", *map(str, flags)],
                 stderr=log, cwd="/", env={**os.environ, **repo.env})
 
-    def await_start(self):
+    def await_start(self, add_admin=True):
         self.url = self.await_log(r"listening on (\S+)")[1]
         self.port = int(self.url.rsplit(":", 1)[1])
-        self.admin = self.token(f"admin{self.process.pid}", "admin")
+        self.admin = self.token(f"admin{self.process.pid}", "admin") if add_admin else None
 
     def log(self):
         return self._log_path.read_text()
@@ -128,9 +128,9 @@ def serve(tmp_path):
     """serve(repo, *flags) starts a server, which must stop cleanly at the end of the test."""
     servers = []
 
-    def start(repo, *flags, **options):
+    def start(repo, *flags, add_admin=True, **options):
         servers.append(Server(repo, tmp_path / f"backupd{len(servers)}.log", flags, **options))
-        servers[-1].await_start()
+        servers[-1].await_start(add_admin)
         return servers[-1]
 
     yield start

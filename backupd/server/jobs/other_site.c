@@ -89,9 +89,9 @@ enum status other_site_open(struct other_site **out, const struct settings *sett
     other->settings = settings;
     other->site =
         (struct site){location, call_other, has_link_failed, other, .retry_seconds = RETRY_SECONDS};
-    TRY(remote_is_address(location) || remote_is_served(location)
-            ? connect_to_server(other, error)
-            : open_directory(other, observer, error));
+    other->site.is_server = remote_is_address(location) || remote_is_served(location);
+    TRY(other->site.is_server ? connect_to_server(other, error)
+                              : open_directory(other, observer, error));
     *out = g_steal_pointer(&other);
     return STATUS_OK;
 }
