@@ -29,7 +29,7 @@ static void get_record(struct decoder *decoder, struct container_record *record)
     record->chunk_count = (uint32_t)codec_get_varint(decoder, CONTAINER_CHUNKS_MAX);
     record->raw_size = (uint32_t)codec_get_varint(decoder, UINT32_MAX);
     record->kind = (uint8_t)codec_get_varint(decoder, CONTAINER_KINDS - 1);
-    record->flags = (uint8_t)codec_get_varint(decoder, UINT8_MAX);
+    record->flags = (uint8_t)codec_get_varint(decoder, RECORD_FLAGS_ALL);
     record->data = (uint8_t)codec_get_varint(decoder, FRAGMENTS_MAX);
     record->parity = (uint8_t)codec_get_varint(decoder, FRAGMENTS_MAX - record->data);
     codec_require(decoder, record->data > 0 && record->head_size > 0);

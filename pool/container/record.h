@@ -18,6 +18,7 @@ enum container_flag {
     RECORD_REBOUNDED = 1 << 3, /* a backup then had to raise it again */
     RECORD_SALVAGED = 1 << 4,  /* a recipe whose version the catalog may lack; stops all gc */
     RECORD_DELTAS = 1 << 5,    /* some chunk is a delta */
+    RECORD_FLAGS_ALL = (1 << 6) - 1,
 };
 
 struct container_record {

@@ -118,6 +118,18 @@ START_TEST(a_page_holds_only_its_own_containers)
 }
 END_TEST
 
+START_TEST(a_page_with_an_unknown_flag_is_refused)
+{
+    g_autoptr(GArray) records = g_array_new(false, false, sizeof(struct container_record));
+    struct container_record record = {1, 0, 900, 80, .flags = RECORD_FLAGS_ALL + 1, .data = 1};
+    g_array_append_val(records, record);
+    g_autoptr(GByteArray) bytes = g_byte_array_new();
+    page_encode(records, bytes);
+    g_autoptr(GArray) back = NULL;
+    ASSERT_FAILS(page_decode(&back, 0, bytes->data, bytes->len, &suite_error), STATUS_CORRUPT, "");
+}
+END_TEST
+
 START_TEST(disks_inside_the_repository_move_with_it)
 {
     struct pool_id pool = {0};
@@ -200,7 +212,7 @@ SUITE("catalog", a_root_comes_back_as_it_was_and_no_prefix_of_it_does,
       a_root_whose_version_number_could_be_given_again_is_malformed,
       a_version_that_is_not_there_is_told_from_one_that_was_forgotten,
       names_that_could_be_paths_or_flags_are_refused, a_page_holds_only_its_own_containers,
-      disks_inside_the_repository_move_with_it,
+      a_page_with_an_unknown_flag_is_refused, disks_inside_the_repository_move_with_it,
       manifest_ranges_join_where_they_touch_and_nowhere_else,
       the_loss_formula_gives_the_published_values, sharing_raises_the_level_until_the_top_caps_it,
       the_default_code_suits_the_number_of_disks)
