@@ -51,14 +51,15 @@ static void split_cells(struct table *table, const char *rows)
     }
 }
 
-/* Makes room for the other columns that have headings. Of the last, the heading is enough. */
+/* Makes room for the other columns that have headings. Of the last, the heading is enough,
+ * and no more than half the line: in a table without headings, it is a value of any length. */
 static void narrow_first_column(struct table *table)
 {
     int room = table->limit;
     for (size_t i = 1; i < table->headings; i++) {
         const struct column *column = &table->columns[i];
         bool may_move = i + 1 == table->headings && !column->right;
-        room -= GAP + (may_move ? column->heading_width : column->width);
+        room -= GAP + (may_move ? MIN(column->heading_width, table->limit / 2) : column->width);
     }
     struct column *first = &table->columns[0];
     if (first->width <= room)
