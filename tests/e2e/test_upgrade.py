@@ -7,16 +7,14 @@ import pytest
 
 from pool_support import contents, fragments, replug, store, unplug
 from support import Repo, harrow
-from test_fixtures import FIXTURES, assert_restores_all, unpack
+from test_fixtures import FIXTURES, assert_restores_all, listing, unpack
 
 WRITES = [["backup", "new"], ["pin", "web@4"], ["forget", "dump@1"], ["token", "remove", "reader"],
           ["stream", "web", "--keep-last=3"]]
 
 
 def released(name, directory):
-    repo = unpack(FIXTURES / "format-1" / f"{name}.tar.gz", directory)
-    repo.disks = sorted(repo.path.glob("disk?")) or [repo.path / "pool"]
-    return repo
+    return unpack(FIXTURES / "format-1" / f"{name}.tar.gz", directory)
 
 
 @pytest.fixture(params=["plain", "coded", "encrypted"])
@@ -41,10 +39,6 @@ def stored_data(repo):
             for path in fragments(*repo.disks)}
 
 
-def listing(repo):
-    return (repo.path / "SHA256").read_text()
-
-
 def test_reading_leaves_every_byte_as_it_was(old):
     before = contents(old.path)
     for command in (["list"], ["status"], ["restore", "web@4"], ["ls", "web"], ["stream", "web"],
@@ -54,6 +48,15 @@ def test_reading_leaves_every_byte_as_it_was(old):
         assert contents(old.path) == before, command
     harrow(*[f"--from-disk={disk}" for disk in old.disks], "restore", "web@4", env=old.env)
     assert contents(old.path) == before
+
+
+def test_reading_through_a_server_is_not_noted_either(tmp_path, serve):
+    old = released("plain", tmp_path)
+    serve(old, add_admin=False)
+    for command in (["restore", "web@4"], ["check", "--read-data"]):
+        old.run(*command)
+    assert old.json("jobs")["jobs"] == [] and not (old.path / "verified").exists()
+    assert formats(*old.disks) == {1}
 
 
 def test_the_first_write_keeps_every_fragment_version_and_setting(old):
