@@ -1,5 +1,5 @@
 #!/bin/bash
-# Usage: tests/long.sh [crash|upgrade|model|people|unchanged|damage|kills|fuzz]...
+# Usage: tests/long.sh [crash|copy_crash|upgrade|model|people|unchanged|damage|kills|fuzz]...
 #
 # The fault tests in full, of which scripts/test runs a slice. HARROW_TEST_SEED picks other random
 # choices, and HARROW_SANITIZE=address,undefined builds with sanitizers.
@@ -11,10 +11,10 @@ HARROW_TEST_SEED=$(scripts/seed)
 echo "HARROW_TEST_SEED=$HARROW_TEST_SEED"
 export HARROW_TEST_SEED HARROW_TEST_DEPTH=full HARROW_BIN=$PWD/build-long/bin G_SLICE=always-malloc
 
-(($# > 0)) || set -- crash upgrade model people unchanged damage kills fuzz
+(($# > 0)) || set -- crash copy_crash upgrade model people unchanged damage kills fuzz
 for part; do
     case $part in
-    crash | upgrade | model | damage)
+    crash | copy_crash | upgrade | model | damage)
         cmake --build build-long --target "${part}_test"
         # The disks are in memory, so syncing REPO's few real files would only cost time.
         TMPDIR=/dev/shm CK_TIMEOUT_MULTIPLIER=100 "$HARROW_BIN/${part}_test"
@@ -25,7 +25,7 @@ for part; do
         ;;
     fuzz) tests/fuzz/run.sh ;;
     *)
-        echo "usage: $0 [crash|upgrade|model|people|unchanged|damage|kills|fuzz]..." >&2
+        echo "usage: $0 [crash|copy_crash|upgrade|model|people|unchanged|damage|kills|fuzz]..." >&2
         exit 2
         ;;
     esac

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 from support import make_tar, random_bytes
+from trees import craft
 
 
 def disks_of(repo):
@@ -14,6 +15,10 @@ def fragments(*disks):
     """The fragment files on the disks, by container and then by index."""
     return sorted((path for disk in disks for path in Path(disk).glob("containers/*/*")),
                   key=lambda path: path.name)
+
+
+def large_fragments(repo):
+    return [path for path in fragments(*disks_of(repo)) if path.stat().st_size > 100_000]
 
 
 def containers(repo):
@@ -45,6 +50,16 @@ def flip_content(repo, content):
     """Damages the place where these incompressible bytes lie on a single disk."""
     path, = (path for path in fragments(*disks_of(repo)) if content[:32] in path.read_bytes())
     flip(path, path.read_bytes().index(content[:32]))
+
+
+def store_with_lost_headers(repo):
+    """Stores s@1, whose headers are lost after its member "first", which holds b"intact"."""
+    noisy = ("noisy", b"", {"pax_headers": {"comment": random_bytes(200_000).hex()}})
+    repo.backup("other", craft(noisy))
+    lost = large_fragments(repo)
+    repo.backup("s", craft(("first", b"intact"), noisy, ("last", b"nameless")))
+    for path in lost:
+        path.unlink()
 
 
 def unplug(disk):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from pool_support import fragments
+from pool_support import large_fragments, store_with_lost_headers
 from support import make_tar, random_bytes
 from trees import craft, listed, obey_permissions, plant_sparse, shell, snapshot
 
@@ -119,10 +119,6 @@ def test_a_target_that_cannot_be_written_fails(repo):
     assert "Permission denied" in done.err
 
 
-def large_fragments(repo):
-    return {path for path in fragments(repo.path / "pool") if path.stat().st_size > 100_000}
-
-
 @pytest.mark.parametrize("served", [False, True])
 def test_what_lost_content_does_not_touch_can_still_be_had(repo, serve, served):
     doomed = random_bytes(200_000, 1)
@@ -152,12 +148,7 @@ def test_what_lost_content_does_not_touch_can_still_be_had(repo, serve, served):
 
 
 def test_the_members_before_lost_headers_are_saved(repo):
-    noisy = ("noisy", b"", {"pax_headers": {"comment": random_bytes(200_000).hex()}})
-    repo.backup("other", craft(noisy))
-    lost = large_fragments(repo)
-    repo.backup("s", craft(("first", b"intact"), noisy, ("last", b"nameless")))
-    for path in lost:
-        path.unlink()
+    store_with_lost_headers(repo)
     assert listed(repo, "s", code=4) == [b"first"]
     assert "s@1" in repo.run("extract", "s", "-C", "out", code=4).err
     assert contents("out") == {"first": b"intact"}

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import pytest
 
-from pool_support import disks_of, fragments
+from pool_support import large_fragments, store_with_lost_headers
 from serving import eventually
 from support import TIMEOUT, make_tar, random_bytes
 from test_deltas import dumps, store_all
@@ -68,10 +68,6 @@ def error_of(action, *args):
     with pytest.raises(OSError) as raised:
         action(*args)
     return raised.value.errno
-
-
-def large_fragments(repo):
-    return [path for path in fragments(*disks_of(repo)) if path.stat().st_size > 100_000]
 
 
 @NEEDS_FUSE
@@ -182,12 +178,7 @@ def test_a_lost_chunk_fails_its_file_alone(repo, client):
 
 @NEEDS_FUSE
 def test_a_version_with_lost_headers_does_not_pass_for_complete(repo):
-    noisy = ("noisy", b"", {"pax_headers": {"comment": random_bytes(200_000).hex()}})
-    repo.backup("other", craft(noisy))
-    lost = large_fragments(repo)
-    repo.backup("s", craft(("first", b"intact"), noisy, ("last", b"nameless")))
-    for path in lost:
-        path.unlink()
+    store_with_lost_headers(repo)
     with mounted(repo) as top:
         assert (top / "s/1/first").read_bytes() == b"intact"
         assert error_of(os.stat, top / "s/1/last") == errno.EIO

@@ -127,8 +127,9 @@ def machine(debian, package, tmp_path):
     try:
         booted.boot()
         booted.sh("""dpkg -i /harrow.deb
-            install -d -o harrow -g harrow -m 700 /var/lib/harrow
-            runuser -u harrow -- harrow init -r /var/lib/harrow/repo
+            install -d -o harrow -g harrow -m 700 /var/lib/harrow /mnt/disk{1,2,3,4}/harrow
+            runuser -u harrow -- harrow init -r /var/lib/harrow/repo --disk /mnt/disk1/harrow \
+                --disk /mnt/disk2/harrow --disk /mnt/disk3/harrow --disk /mnt/disk4/harrow
             install -D -m 644 /usr/share/harrow/backupd.conf /etc/harrow/backupd.conf
             systemctl enable --now backupd""")
         yield booted

@@ -57,7 +57,7 @@ def test_a_nightly_backup_never_locks_the_server_out_at_boot(machine):
     machine.eventually("harrow restore etc@2 >/dev/null")
     assert (show(machine, "ActiveState"), show(machine, "NRestarts")) == ("active", "0")
     assert "etc" in journal(machine).split("listening on")[1]  # it went through the server
-    assert machine.sh("find /var/lib/harrow ! -user harrow") == ""
+    assert machine.sh("find /var/lib/harrow /mnt/disk?/harrow ! -user harrow") == ""
     machine.sh("harrow check --read-data")
 
 
@@ -97,7 +97,7 @@ def test_disks_under_var_tmp_and_home_outlast_a_restart(machine):
     machine.sh("harrow backup etc /etc")
     machine.reboot()
     disks = json.loads(machine.sh("harrow disk list --json"))["disks"]
-    assert [disk["state"] for disk in disks] == ["ok"] * 3
+    assert [disk["state"] for disk in disks] == ["ok"] * 6
     assert "ReadWritePaths" in machine.sh("install -d -o harrow /usr/local/disk; "
                                           "harrow disk add /usr/local/disk", fails=True)
 
