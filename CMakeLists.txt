@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(harrow VERSION 1.0.0 LANGUAGES C DESCRIPTION "Deduplicating backup appliance")
+project(harrow VERSION 2.0.0 LANGUAGES C DESCRIPTION "Deduplicating backup appliance")
 
 option(HARROW_TESTS "Build the Check suites" OFF)
 option(HARROW_WERROR "Treat warnings as errors" OFF)
