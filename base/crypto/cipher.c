@@ -127,6 +127,11 @@ enum status cipher_wrap(struct wrapped_key *out, const struct key *master, const
     return STATUS_OK;
 }
 
+static bool has_outer_space(const char *text)
+{
+    return *text && (g_ascii_isspace(*text) || g_ascii_isspace(text[strlen(text) - 1]));
+}
+
 enum status cipher_unwrap(struct key *out, const struct wrapped_key *wrapped, const char *password,
                           struct error *error)
 {
@@ -139,7 +144,8 @@ enum status cipher_unwrap(struct key *out, const struct wrapped_key *wrapped, co
     cipher_wipe(&copy, sizeof copy);
     cipher_wipe(&key, sizeof key);
     if (!genuine)
-        return error_set(error, STATUS_DENIED, "wrong password for this repository");
+        return error_set(error, STATUS_DENIED, "wrong password for this repository%s",
+                         has_outer_space(password) ? "; the space at its start or end counts" : "");
     return STATUS_OK;
 }
 
