@@ -14,9 +14,19 @@ enum {
     HEADER_ROOM = 2 * CHUNK_SIZE_MAX, /* at first */
 };
 
+/* One chunk, or the rest of a member's content. Where that ends is known without cutting it, so it
+ * is left for a worker to cut. */
+struct piece {
+    const uint8_t *bytes;
+    uint32_t size;
+    enum lane lane;
+    bool is_chunk;
+};
+
 /* A batch, and the bytes that its chunks point into. */
 struct buffer {
     struct chunk_batch batch;
+    GArray *pieces; /* until they are cut, the batch's ranges count these in place of chunks */
     struct task hashing;
     struct chunk_pipeline *pipeline;
     uint8_t *input, *headers;
@@ -58,29 +68,31 @@ static struct buffer *blank_buffer(struct chunk_pipeline *pipeline)
     struct buffer *buffer = g_queue_pop_head(&pipeline->idle);
     if (!buffer) {
         buffer = g_new(struct buffer, 1);
-        *buffer = (struct buffer){.pipeline = pipeline,
+        *buffer = (struct buffer){.pieces = g_array_new(false, false, sizeof(struct piece)),
+                                  .pipeline = pipeline,
                                   .input = g_malloc(BATCH_SIZE),
                                   .headers = g_malloc(HEADER_ROOM),
                                   .header_room = HEADER_ROOM};
         chunk_batch_init(&buffer->batch, recycle);
         pipeline->buffers++;
     }
+    g_array_set_size(buffer->pieces, 0);
     g_array_set_size(buffer->batch.chunks, 0);
     g_array_set_size(buffer->batch.ranges, 0);
     g_array_set_size(buffer->batch.stretches, 0);
     return buffer;
 }
 
-/* Cuts `bytes` from `*at` to `end`. Unless the data ends there, it leaves what more data could
- * still change. */
+/* Makes pieces of `bytes` from `*at` to `end`. Unless the data ends there, it leaves what more data
+ * could still change. */
 static void cut(struct buffer *buffer, enum lane lane, const uint8_t *bytes, size_t *at, size_t end,
                 bool ends)
 {
     while (end - *at >= (ends ? 1 : CHUNK_SIZE_MAX)) {
-        size_t length = chunker_cut(bytes + *at, end - *at);
-        struct batch_chunk chunk = {.bytes = bytes + *at, .length = (uint32_t)length, .lane = lane};
-        g_array_append_val(buffer->batch.chunks, chunk);
-        *at += length;
+        size_t size = ends ? end - *at : chunker_cut(bytes + *at, end - *at);
+        struct piece piece = {bytes + *at, (uint32_t)size, lane, .is_chunk = !ends};
+        g_array_append_val(buffer->pieces, piece);
+        *at += size;
     }
 }
 
@@ -120,16 +132,16 @@ static void add_span(struct chunk_pipeline *pipeline, struct span span)
     pipeline->uncut = pipeline->classified += span.size;
 }
 
-static void add_range(struct chunk_batch *batch, struct content_range range)
+static void add_range(struct buffer *buffer, struct content_range range)
 {
-    GArray *ranges = batch->ranges;
+    GArray *ranges = buffer->batch.ranges;
     struct batch_range *last =
         ranges->len ? &g_array_index(ranges, struct batch_range, ranges->len - 1) : NULL;
-    if (last && last->position == batch->chunks->len &&
+    if (last && last->position == buffer->pieces->len &&
         last->range.offset + last->range.size == range.offset)
         last->range.size += range.size;
     else
-        g_array_append_vals(ranges, &((struct batch_range){batch->chunks->len, range}), 1);
+        g_array_append_vals(ranges, &((struct batch_range){buffer->pieces->len, range}), 1);
 }
 
 /* After headers: asks whether the content that follows them was left out. */
@@ -144,20 +156,40 @@ static enum status reuse_content(struct chunk_pipeline *pipeline, struct error *
     if (base_offset == REUSE_NONE)
         return STATUS_OK;
     splitter_skip(pipeline->splitter, size);
-    add_range(&pipeline->buffer->batch, (struct content_range){base_offset, size});
+    add_range(pipeline->buffer, (struct content_range){base_offset, size});
     pipeline->reused_bytes += size;
     pipeline->stretch.content_bytes = size;
     end_stretch(pipeline);
     return STATUS_OK;
 }
 
-/* A chunk that repeats the one before, as in a run of zeros, is only compared. */
-static void hash_batch(struct task *task)
+static void cut_piece(GArray *chunks, struct piece piece)
 {
-    const struct buffer *buffer =
-        (struct buffer *)((char *)task - offsetof(struct buffer, hashing));
-    struct batch_chunk *chunks = (struct batch_chunk *)buffer->batch.chunks->data;
-    guint count = buffer->batch.chunks->len, distinct = 0;
+    for (uint32_t at = 0, length; at < piece.size; at += length) {
+        length =
+            piece.is_chunk ? piece.size : (uint32_t)chunker_cut(piece.bytes + at, piece.size - at);
+        struct batch_chunk chunk = {
+            .bytes = piece.bytes + at, .length = length, .lane = piece.lane};
+        g_array_append_val(chunks, chunk);
+    }
+}
+
+static void cut_pieces(struct chunk_batch *batch, const GArray *pieces)
+{
+    struct batch_range *ranges = (struct batch_range *)batch->ranges->data;
+    for (guint i = 0, next_range = 0; i <= pieces->len; i++) {
+        for (; next_range < batch->ranges->len && ranges[next_range].position == i; next_range++)
+            ranges[next_range].position = batch->chunks->len;
+        if (i < pieces->len)
+            cut_piece(batch->chunks, g_array_index(pieces, struct piece, i));
+    }
+}
+
+/* A chunk that repeats the one before, as in a run of zeros, is only compared. */
+static void hash_chunks(struct chunk_batch *batch)
+{
+    struct batch_chunk *chunks = (struct batch_chunk *)batch->chunks->data;
+    guint count = batch->chunks->len, distinct = 0;
     g_autofree struct digest_message *messages = g_new(struct digest_message, count);
     g_autofree bool *repeats = g_new(bool, count);
     for (guint i = 0; i < count; i++) {
@@ -172,6 +204,13 @@ static void hash_batch(struct task *task)
     for (guint i = 1; i < count; i++)
         if (repeats[i])
             chunks[i].fingerprint = chunks[i - 1].fingerprint;
+}
+
+static void hash_batch(struct task *task)
+{
+    struct buffer *buffer = (struct buffer *)((char *)task - offsetof(struct buffer, hashing));
+    cut_pieces(&buffer->batch, buffer->pieces);
+    hash_chunks(&buffer->batch);
 }
 
 static void carry_over(struct chunk_pipeline *pipeline, const struct buffer *from)
@@ -267,6 +306,7 @@ static void free_pipeline(struct chunk_source *chunks)
     }
     for (struct buffer *buffer; (buffer = g_queue_pop_head(&pipeline->idle));) {
         chunk_batch_clear(&buffer->batch);
+        g_array_unref(buffer->pieces);
         g_free(buffer->input);
         g_free(buffer->headers);
         g_free(buffer);

@@ -1,5 +1,5 @@
-/* The front of a backup: reads the input, splits it into lanes, cuts them into chunks, and has the
- * chunks hashed in the background. It needs no repository. */
+/* The front of a backup: reads the input, splits it into lanes, and has them cut into chunks and
+ * hashed in the background. It needs no repository. */
 #pragma once
 
 #include "base/io/source.h"
