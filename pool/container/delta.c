@@ -20,13 +20,19 @@ uint32_t delta_encode(uint8_t *out, uint32_t room, const uint8_t *bytes, uint32_
     return ZSTD_isError(size) ? 0 : (uint32_t)size;
 }
 
+bool delta_expand(uint8_t *out, uint32_t length, const uint8_t *delta, uint32_t delta_size,
+                  const uint8_t *prefix, uint32_t prefix_size)
+{
+    ZSTD_DCtx *context = zstd_contexts_expander();
+    ZSTD_DCtx_refPrefix(context, prefix, prefix_size);
+    return ZSTD_decompressDCtx(context, out, length, delta, delta_size) == length;
+}
+
 bool delta_decode(uint8_t *out, uint32_t length, const struct fingerprint *fingerprint,
                   const uint8_t *delta, uint32_t delta_size, const uint8_t *prefix,
                   uint32_t prefix_size, struct digest *digest)
 {
-    ZSTD_DCtx *context = zstd_contexts_expander();
-    ZSTD_DCtx_refPrefix(context, prefix, prefix_size);
-    return ZSTD_decompressDCtx(context, out, length, delta, delta_size) == length &&
+    return delta_expand(out, length, delta, delta_size, prefix, prefix_size) &&
            frame_chunk_matches(digest, fingerprint, out, length);
 }
 

@@ -12,8 +12,12 @@ enum {
 uint32_t delta_encode(uint8_t *out, uint32_t room, const uint8_t *bytes, uint32_t length,
                       const uint8_t *prefix, uint32_t prefix_size);
 
-/* Writes the chunk to `out`, which has room for `length` bytes. False unless it has that length and
- * matches the fingerprint. */
+/* Writes the chunk, unchecked, to `out`, which has room for `length` bytes. False unless it has
+ * that length. */
+bool delta_expand(uint8_t *out, uint32_t length, const uint8_t *delta, uint32_t delta_size,
+                  const uint8_t *prefix, uint32_t prefix_size);
+
+/* As delta_expand, but false also unless the chunk matches the fingerprint. */
 bool delta_decode(uint8_t *out, uint32_t length, const struct fingerprint *fingerprint,
                   const uint8_t *delta, uint32_t delta_size, const uint8_t *prefix,
                   uint32_t prefix_size, struct digest *digest);

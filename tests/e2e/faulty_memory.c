@@ -1,6 +1,7 @@
 /* Preloaded by test_faulty_memory.py. Flips one bit in the output of one call, as bad memory would:
  * the call whose number, from 1, is in FLIP_CALL, among those that compress or make parity.
- * With NO_BASES set, deltas are decoded without their bases instead. */
+ * With NO_BASES set, deltas are decoded without their bases instead. With WRONG_BASES set,
+ * every "!" in a base is read as "%". */
 #include <dlfcn.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -36,6 +37,17 @@ size_t ZSTD_DCtx_refPrefix(ZSTD_DCtx *dctx, const void *prefix, size_t prefixSiz
     __typeof__(ZSTD_DCtx_refPrefix) *real;
     *(void **)&real = dlsym(RTLD_NEXT, "ZSTD_DCtx_refPrefix");
     return real(dctx, prefix, getenv("NO_BASES") ? 0 : prefixSize);
+}
+
+size_t ZSTD_decompressStream(ZSTD_DStream *zds, ZSTD_outBuffer *output, ZSTD_inBuffer *input)
+{
+    __typeof__(ZSTD_decompressStream) *real;
+    *(void **)&real = dlsym(RTLD_NEXT, "ZSTD_decompressStream");
+    size_t at = output->pos, result = real(zds, output, input);
+    for (char *bytes = output->dst; getenv("WRONG_BASES") && at < output->pos; at++)
+        if (bytes[at] == '!')
+            bytes[at] = '%';
+    return result;
 }
 
 void ec_encode_data(int size, int data, int rows, unsigned char *tables, unsigned char **inputs,

@@ -89,3 +89,16 @@ def test_a_delta_that_does_not_decode_is_reported(repo, library, command):
     repo.run("check", env=env)
     loss, = repo.json(*command, env=env, code=4)["losses"]
     assert (loss["version"], loss["files"]) == (2, ["edited"])
+
+
+def test_a_base_that_goes_wrong_in_memory_is_not_relied_on(repo, library):
+    old = b"!".join(random_bytes(500, n).hex().encode() for n in range(100))
+    new = old.replace(b"!", b"%")
+    env = {"LD_PRELOAD": str(library), "WRONG_BASES": "1",
+           "ASAN_OPTIONS": os.environ["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
+    repo.backup("db", old)
+    whole = repo.json("backup", "db", input=new, env=env)
+    assert repo.restore("db@2") == new
+    assert whole["damaged_containers"] == 0
+    as_deltas = repo.json("backup", "db", input=old.replace(b"!", b"#"))
+    assert as_deltas["stored_bytes"] < whole["stored_bytes"] / 5

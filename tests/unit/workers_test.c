@@ -54,5 +54,23 @@ START_TEST(tasks_run_side_by_side)
 }
 END_TEST
 
-SUITE("workers", tasks_that_wait_for_tasks_each_run_once_on_any_number_of_threads,
-      tasks_run_side_by_side)
+static enum status fail_from(const void *first, size_t i, struct error *error)
+{
+    return i < *(const size_t *)first ? STATUS_OK : error_set(error, STATUS_IO, "step %zu", i);
+}
+
+START_TEST(a_failure_of_any_step_reaches_the_caller)
+{
+    for (unsigned threads = 0; threads <= 3; threads++) {
+        AUTO(workers) *workers = threads ? workers_new(threads - 1) : NULL;
+        for (size_t first = 0; first < WIDTH; first++) {
+            ASSERT_OK(workers_try_each(workers, first, fail_from, &first, &suite_error));
+            ASSERT_FAILS(workers_try_each(workers, WIDTH, fail_from, &first, &suite_error),
+                         STATUS_IO, "step");
+        }
+    }
+}
+END_TEST
+
+SUITE("workers", a_failure_of_any_step_reaches_the_caller,
+      tasks_that_wait_for_tasks_each_run_once_on_any_number_of_threads, tasks_run_side_by_side)

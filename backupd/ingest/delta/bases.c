@@ -26,7 +26,6 @@ struct bases {
     struct version_writer *writer;
     struct chunk_reader *reader;
     struct base_frames *frames;
-    struct digest *digest;
     GHashTable *retired; /* ids of the containers that give no more bases */
     GArray *needs;
     bool loading;
@@ -72,7 +71,6 @@ struct bases *bases_new(struct version_writer *writer)
     *bases = (struct bases){
         .writer = writer,
         .frames = base_frames_new(pool_cpu(repo_pool(writer->repo)), FRAMES_LEAST),
-        .digest = digest_new(),
         .retired = g_hash_table_new(NULL, NULL),
         .needs = g_array_new(false, false, sizeof(struct need)),
     };
@@ -241,6 +239,8 @@ static void reserve_frames(struct bases *bases)
     bases->frames_wanted = 0;
 }
 
+/* Reads the whole container rather than the one frame. Its checksums then show any damage while the
+ * backup can still store what it needs of it again. */
 static struct base_frame *load_frame(struct bases *bases, const struct chunk *base)
 {
     struct cached_container *cached;
@@ -291,12 +291,20 @@ bool bases_prepare(struct bases *bases, struct chunk_address address, uint32_t l
     return true;
 }
 
-static bool read_from_frame(struct bases *bases, struct base_site site, struct chunk *base)
+/* Where something is wrong, the reader finds out what. */
+static bool read_checked(struct bases *bases, struct chunk_address address, struct chunk *out)
 {
-    const uint8_t *raw = site.frame ? base_frames_read(bases->frames, site.frame, site.end) : NULL;
-    base->bytes = raw ? raw + site.end - base->entry.length : NULL;
-    return raw && frame_chunk_matches(bases->digest, &base->entry.fingerprint, base->bytes,
-                                      base->entry.length);
+    struct error cause;
+    if (chunk_reader_read_original(bases->reader, address, out, &cause) == STATUS_OK)
+        return true;
+    distrust(bases, address.container, &cause);
+    return false;
+}
+
+void bases_examine(struct bases *bases, struct chunk_address address)
+{
+    struct chunk chunk;
+    read_checked(bases, address, &chunk);
 }
 
 enum base_outcome bases_read(struct bases *bases, struct chunk_address address, uint32_t length,
@@ -306,14 +314,11 @@ enum base_outcome bases_read(struct bases *bases, struct chunk_address address, 
     enum base_outcome outcome = locate(bases, address, length, out, &site);
     if (outcome != BASE_GIVEN)
         return outcome;
-    /* Where something is wrong, the reader finds out what. */
-    struct error cause;
-    container_id id = out->address.container;
-    bool intact = read_from_frame(bases, site, out) ||
-                  chunk_reader_read_original(bases->reader, out->address, out, &cause) == STATUS_OK;
-    if (!intact)
-        distrust(bases, id, &cause);
-    return intact && !is_distrusted(bases, id) ? BASE_GIVEN : BASE_UNFIT;
+    struct chunk_address found = out->address;
+    const uint8_t *raw = site.frame ? base_frames_read(bases->frames, site.frame, site.end) : NULL;
+    out->bytes = raw ? raw + site.end - out->entry.length : NULL;
+    bool given = raw || read_checked(bases, found, out);
+    return given && !is_distrusted(bases, found.container) ? BASE_GIVEN : BASE_UNFIT;
 }
 
 bool bases_had_deltas(const struct bases *bases)
@@ -332,7 +337,6 @@ void bases_free(struct bases *bases)
         return;
     observer_release(bases->writer->observer, bases->reserved);
     base_frames_free(bases->frames);
-    digest_free(bases->digest);
     chunk_reader_free(bases->reader);
     g_hash_table_unref(bases->retired);
     g_array_unref(bases->needs);

@@ -35,14 +35,19 @@ const struct container *bases_table(struct bases *bases, container_id id);
 
 enum base_outcome {
     BASE_GIVEN,
-    BASE_UNFIT,  /* not whole, not intact, or in a container that the last backup used little */
+    BASE_UNFIT,  /* not whole, not readable, or in a container that the last backup used little */
     BASE_COSTLY, /* too far into its frame for what it could save */
 };
 
-/* Reads a possible base, checked against its fingerprint, for a chunk of `length`. With a `length`
- * of 0, none is too costly. The bytes last until the next call. */
+/* Reads a possible base for a chunk of `length`. With a `length` of 0, none is too costly. The
+ * bytes last until the next call, and must be checked against the fingerprint before they are
+ * relied on. */
 enum base_outcome bases_read(struct bases *bases, struct chunk_address address, uint32_t length,
                              struct chunk *out);
+
+/* The bytes that bases_read gave for this chunk were wrong. Finds out whether its container is
+ * damaged, and if so reports it and shares no more of it. */
+void bases_examine(struct bases *bases, struct chunk_address address);
 
 /* Has the workers begin what bases_read would have to do. True if there was anything to begin. */
 bool bases_prepare(struct bases *bases, struct chunk_address address, uint32_t length);

@@ -1,5 +1,6 @@
 #include "backupd/ingest/delta/delta_packer.h"
 
+#include "base/crypto/digest_many.h"
 #include "pool/container/delta.h"
 
 enum {
@@ -19,6 +20,8 @@ static const double AGE_MAX = 2;
 struct item {
     struct chunk_entry entry;
     uint32_t base_lengths[CHUNK_BASES_MAX];
+    struct fingerprint base_fingerprints[CHUNK_BASES_MAX];
+    uint64_t wrong_base; /* the key of one whose bytes did not match, or 0 */
     uint32_t prefix_size, room;
     uint8_t *bytes; /* the chunk, then the prefix, then `room` for the delta */
 };
@@ -66,11 +69,28 @@ static uint32_t room_for(const struct chunk_entry *entry, double ratio)
     return room > 0 ? (uint32_t)room : 0;
 }
 
+/* The bases are checked only here, since most candidates never become one. */
+static bool check_delta(struct item *item, const uint8_t *result)
+{
+    const struct chunk_entry *entry = &item->entry;
+    unsigned count = entry->base_count;
+    struct digest_message messages[CHUNK_BASES_MAX + 1];
+    struct fingerprint found[CHUNK_BASES_MAX + 1];
+    const uint8_t *base = item->bytes + entry->length;
+    for (unsigned i = 0; i < count; base += item->base_lengths[i++])
+        messages[i] = (struct digest_message){base, item->base_lengths[i], &found[i]};
+    messages[count] = (struct digest_message){result, entry->length, &found[count]};
+    digest_many(messages, count + 1);
+    for (unsigned i = 0; i < count; i++)
+        if (!digest_equal(&found[i], &item->base_fingerprints[i]))
+            item->wrong_base = entry->bases[i];
+    return item->wrong_base == 0 && digest_equal(&found[count], &entry->fingerprint);
+}
+
 /* The CRC is taken before the delta is decoded, so that from then on it vouches for the result. */
 static void encode_batch(struct task *task)
 {
     struct delta_batch *batch = (struct delta_batch *)task;
-    AUTO(digest) *digest = digest_new();
     for (struct item *item = batch->items; item < batch->items + batch->count; item++) {
         struct chunk_entry *entry = &item->entry;
         if (entry->base_count == 0)
@@ -80,8 +100,9 @@ static void encode_batch(struct task *task)
                                                    prefix, item->prefix_size);
         entry->delta_crc = delta_crc(delta, entry->delta_size);
         if (entry->delta_size == 0 ||
-            !delta_decode(batch->result, entry->length, &entry->fingerprint, delta,
-                          entry->delta_size, prefix, item->prefix_size, digest))
+            !delta_expand(batch->result, entry->length, delta, entry->delta_size, prefix,
+                          item->prefix_size) ||
+            !check_delta(item, batch->result))
             *entry = chunk_as_whole(entry);
     }
 }
@@ -105,6 +126,8 @@ static enum status finish_batch(struct delta_packer *packer, struct error *error
     g_queue_push_head(&packer->idle, batch);
     for (const struct item *item = batch->items; item < batch->items + batch->count; item++) {
         const struct chunk_entry *entry = &item->entry;
+        if (item->wrong_base)
+            bases_examine(packer->bases, container_key_address(item->wrong_base));
         for (unsigned i = 0; i < entry->base_count; i++)
             bases_use_as_base(packer->bases, container_key_address(entry->bases[i]),
                               item->base_lengths[i]);
@@ -142,6 +165,7 @@ static void add_bases(struct item *item, const struct similarity *similar)
         memcpy(item->bytes + entry->length + item->prefix_size, base->bytes, base->length);
         item->prefix_size += base->length;
         item->base_lengths[entry->base_count] = base->length;
+        item->base_fingerprints[entry->base_count] = base->fingerprint;
         entry->bases[entry->base_count++] = container_address_key(base->address);
         entry->base_check = delta_add_base_check(entry->base_check, &base->fingerprint);
     }

@@ -1,6 +1,7 @@
-/* Stands before a lane's two packers. It encodes and checks deltas on all cores, and sends those
- * that pay to one packer and all other chunks to the other, in the order given. Deltas soon fall
- * out of use while their bases stay, so the two never share a container. For one thread. */
+/* Stands before a lane's two packers. It encodes deltas and checks them and their bases on all
+ * cores, and sends those that pay to one packer and all other chunks to the other, in the order
+ * given. Deltas soon fall out of use while their bases stay, so the two never share a container.
+ * For one thread. */
 #pragma once
 
 #include "backupd/ingest/delta/bases.h"
