@@ -1,8 +1,18 @@
 #include "base/crypto/digest_many.h"
 
-#include "base/crypto/sha256_pair.h"
-
 #include <pthread.h>
+
+/* The fractions of the cube roots of the first 64 primes. */
+const uint32_t sha256_round_constants[64] = {
+    0x428a2f98, 0x71374491, 0xb5c0fbcf, 0xe9b5dba5, 0x3956c25b, 0x59f111f1, 0x923f82a4, 0xab1c5ed5,
+    0xd807aa98, 0x12835b01, 0x243185be, 0x550c7dc3, 0x72be5d74, 0x80deb1fe, 0x9bdc06a7, 0xc19bf174,
+    0xe49b69c1, 0xefbe4786, 0x0fc19dc6, 0x240ca1cc, 0x2de92c6f, 0x4a7484aa, 0x5cb0a9dc, 0x76f988da,
+    0x983e5152, 0xa831c66d, 0xb00327c8, 0xbf597fc7, 0xc6e00bf3, 0xd5a79147, 0x06ca6351, 0x14292967,
+    0x27b70a85, 0x2e1b2138, 0x4d2c6dfc, 0x53380d13, 0x650a7354, 0x766a0abb, 0x81c2c92e, 0x92722c85,
+    0xa2bfe8a1, 0xa81a664b, 0xc24b8b70, 0xc76c51a3, 0xd192e819, 0xd6990624, 0xf40e3585, 0x106aa070,
+    0x19a4c116, 0x1e376c08, 0x2748774c, 0x34b0bcb5, 0x391c0cb3, 0x4ed8aa4a, 0x5b9cca4f, 0x682e6ff3,
+    0x748f82ee, 0x78a5636f, 0x84c87814, 0x8cc70208, 0x90befffa, 0xa4506ceb, 0xbef9a3f7, 0xc67178f2,
+};
 
 /* The fractions of the square roots of the first 8 primes. */
 static const uint32_t initial_words[8] = {
@@ -53,25 +63,52 @@ static void finish(const struct slot *slot, const struct sha256_state *state)
     }
 }
 
-static void digest_in_pairs(sha256_pair *compress, const struct digest_message *messages,
-                            size_t count)
+/* False if every slot is idle. An idle one repeats another's work. */
+static bool compress_some(const struct sha256_lanes *lanes, struct slot *slots,
+                          struct sha256_state *states)
 {
-    struct slot slots[2];
-    struct sha256_state states[2];
-    size_t taken = 0;
-    for (size_t i = 0; i < 2; i++)
-        begin(&slots[i], &states[i], taken < count ? &messages[taken++] : NULL);
-    while (slots[0].message || slots[1].message) {
-        size_t blocks = SIZE_MAX;
-        for (size_t i = 0; i < 2; i++) {
-            if (slots[i].message)
-                blocks = MIN(blocks, slots[i].blocks);
-            else
-                states[i] = states[1 - i]; /* An idle slot repeats the other's work. */
+    size_t blocks = SIZE_MAX, busy = 0;
+    for (size_t i = 0; i < lanes->count; i++) {
+        if (slots[i].message && slots[i].blocks < blocks) {
+            blocks = slots[i].blocks;
+            busy = i;
         }
-        compress(states, blocks);
-        for (size_t i = 0; i < 2; i++) {
-            if (!slots[i].message || (slots[i].blocks -= blocks) > 0)
+    }
+    if (blocks == SIZE_MAX)
+        return false;
+    for (size_t i = 0; i < lanes->count; i++) {
+        if (slots[i].message)
+            slots[i].blocks -= blocks;
+        else
+            states[i] = states[busy];
+    }
+    lanes->compress(states, blocks);
+    return true;
+}
+
+static int longest_first(const void *a, const void *b)
+{
+    const struct digest_message *left = a, *right = b;
+    return (left->size < right->size) - (left->size > right->size);
+}
+
+void digest_many_in(const struct sha256_lanes *lanes, const struct digest_message *messages,
+                    size_t count)
+{
+    /* A long message at the end would leave all other lanes idle. */
+    g_autofree struct digest_message *sorted = NULL;
+    if (lanes->count > 2 && count > lanes->count) {
+        messages = sorted = g_memdup2(messages, count * sizeof *messages);
+        qsort(sorted, count, sizeof *sorted, longest_first);
+    }
+    struct slot slots[SHA256_LANES_MAX];
+    struct sha256_state states[SHA256_LANES_MAX];
+    size_t taken = 0;
+    for (size_t i = 0; i < lanes->count; i++)
+        begin(&slots[i], &states[i], taken < count ? &messages[taken++] : NULL);
+    while (compress_some(lanes, slots, states)) {
+        for (size_t i = 0; i < lanes->count; i++) {
+            if (!slots[i].message || slots[i].blocks > 0)
                 continue;
             if (slots[i].in_tail) {
                 finish(&slots[i], &states[i]);
@@ -83,25 +120,21 @@ static void digest_in_pairs(sha256_pair *compress, const struct digest_message *
     }
 }
 
-static sha256_pair *chosen;
+static const struct sha256_lanes *chosen;
 
 /* Asking a virtual machine's CPU what it can do is slow, so it is asked once. */
 static void choose(void)
 {
-    chosen = sha256_pair_x86();
-}
-
-bool digest_many_is_accelerated(void)
-{
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, choose);
-    return chosen != NULL;
+    chosen = sha256_sha_ni();
+    chosen = chosen ? chosen : sha256_avx2();
 }
 
 void digest_many(const struct digest_message *messages, size_t count)
 {
-    if (digest_many_is_accelerated()) {
-        digest_in_pairs(chosen, messages, count);
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, choose);
+    if (chosen && count >= chosen->count) {
+        digest_many_in(chosen, messages, count);
         return;
     }
     AUTO(digest) *digest = digest_new();

@@ -1,9 +1,9 @@
-/* SHA-256 of many messages in one call. A single digest waits on its own last round, so a CPU
- * with SHA instructions is faster when it works on two messages in turn. libcrypto does the work
- * everywhere else, and is the reference. */
+/* SHA-256 of many messages in one call: two at a time with x86's SHA instructions, or else eight
+ * with AVX2. libcrypto does the work everywhere else, and is the reference. */
 #pragma once
 
 #include "base/crypto/digest.h"
+#include "base/crypto/sha256_lanes.h"
 
 struct digest_message {
     const void *bytes;
@@ -14,5 +14,6 @@ struct digest_message {
 /* Gives each message the fingerprint that digest_of would. */
 void digest_many(const struct digest_message *messages, size_t count);
 
-/* False where digest_many falls back on libcrypto. */
-bool digest_many_is_accelerated(void);
+/* The same, in the given lanes rather than the CPU's fastest. */
+void digest_many_in(const struct sha256_lanes *lanes, const struct digest_message *messages,
+                    size_t count);

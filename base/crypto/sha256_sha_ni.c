@@ -1,4 +1,5 @@
-#include "base/crypto/sha256_pair.h"
+/* One digest waits on its own last round, so the SHA instructions work on two in turn. */
+#include "base/crypto/sha256_lanes.h"
 
 #ifdef __x86_64__
 
@@ -8,18 +9,6 @@
 
 #define SHA __attribute__((target("sha,sse4.1")))
 #define INLINE __attribute__((always_inline)) static inline
-
-/* The fractions of the cube roots of the first 64 primes. */
-static const uint32_t round_constants[64] = {
-    0x428a2f98, 0x71374491, 0xb5c0fbcf, 0xe9b5dba5, 0x3956c25b, 0x59f111f1, 0x923f82a4, 0xab1c5ed5,
-    0xd807aa98, 0x12835b01, 0x243185be, 0x550c7dc3, 0x72be5d74, 0x80deb1fe, 0x9bdc06a7, 0xc19bf174,
-    0xe49b69c1, 0xefbe4786, 0x0fc19dc6, 0x240ca1cc, 0x2de92c6f, 0x4a7484aa, 0x5cb0a9dc, 0x76f988da,
-    0x983e5152, 0xa831c66d, 0xb00327c8, 0xbf597fc7, 0xc6e00bf3, 0xd5a79147, 0x06ca6351, 0x14292967,
-    0x27b70a85, 0x2e1b2138, 0x4d2c6dfc, 0x53380d13, 0x650a7354, 0x766a0abb, 0x81c2c92e, 0x92722c85,
-    0xa2bfe8a1, 0xa81a664b, 0xc24b8b70, 0xc76c51a3, 0xd192e819, 0xd6990624, 0xf40e3585, 0x106aa070,
-    0x19a4c116, 0x1e376c08, 0x2748774c, 0x34b0bcb5, 0x391c0cb3, 0x4ed8aa4a, 0x5b9cca4f, 0x682e6ff3,
-    0x748f82ee, 0x78a5636f, 0x84c87814, 0x8cc70208, 0x90befffa, 0xa4506ceb, 0xbef9a3f7, 0xc67178f2,
-};
 
 /* The working variables a to h, in the order that the instructions take them. */
 struct variables {
@@ -58,7 +47,8 @@ SHA INLINE __m128i schedule(__m128i last[4], const uint8_t *block, unsigned step
 
 SHA INLINE void four_rounds(struct variables *v, __m128i words, unsigned step)
 {
-    __m128i input = _mm_add_epi32(words, _mm_loadu_si128((const __m128i *)round_constants + step));
+    __m128i input =
+        _mm_add_epi32(words, _mm_loadu_si128((const __m128i *)sha256_round_constants + step));
     v->cdgh = _mm_sha256rnds2_epu32(v->cdgh, v->abef, input);
     v->abef = _mm_sha256rnds2_epu32(v->abef, v->cdgh, _mm_unpackhi_epi64(input, input));
 }
@@ -68,7 +58,7 @@ SHA INLINE struct variables add(struct variables a, struct variables b)
     return (struct variables){_mm_add_epi32(a.abef, b.abef), _mm_add_epi32(a.cdgh, b.cdgh)};
 }
 
-SHA static void compress(struct sha256_state states[2], size_t blocks)
+SHA static void compress(struct sha256_state *states, size_t blocks)
 {
     struct variables first = load_variables(states[0].words);
     struct variables second = load_variables(states[1].words);
@@ -90,16 +80,17 @@ SHA static void compress(struct sha256_state states[2], size_t blocks)
     states[1].next = second_block;
 }
 
-sha256_pair *sha256_pair_x86(void)
+const struct sha256_lanes *sha256_sha_ni(void)
 {
+    static const struct sha256_lanes lanes = {2, compress};
     unsigned a, features, c, d;
     bool has_sha = __get_cpuid_count(7, 0, &a, &features, &c, &d) && (features & bit_SHA);
-    return has_sha && __builtin_cpu_supports("sse4.1") ? compress : NULL;
+    return has_sha && __builtin_cpu_supports("sse4.1") ? &lanes : NULL;
 }
 
 #else
 
-sha256_pair *sha256_pair_x86(void)
+const struct sha256_lanes *sha256_sha_ni(void)
 {
     return NULL;
 }
