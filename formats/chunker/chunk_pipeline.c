@@ -88,8 +88,10 @@ static struct buffer *blank_buffer(struct chunk_pipeline *pipeline)
 static void cut(struct buffer *buffer, enum lane lane, const uint8_t *bytes, size_t *at, size_t end,
                 bool ends)
 {
-    while (end - *at >= (ends ? 1 : CHUNK_SIZE_MAX)) {
+    while (*at < end) {
         size_t size = ends ? end - *at : chunker_cut(bytes + *at, end - *at);
+        if (!ends && size == end - *at && size < CHUNK_SIZE_MAX)
+            return;
         struct piece piece = {bytes + *at, (uint32_t)size, lane, .is_chunk = !ends};
         g_array_append_val(buffer->pieces, piece);
         *at += size;
