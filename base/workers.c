@@ -4,6 +4,7 @@
 
 #include <pthread.h>
 #include <signal.h>
+#include <stdatomic.h>
 
 enum {
     TASK_DONE,
@@ -143,6 +144,34 @@ void workers_each(struct workers *workers, size_t count, void (*run)(void *conte
     /* From the back, where the tasks that no thread has taken are. */
     for (size_t i = count; i-- > 0;)
         workers_wait(workers, &iterations[i].task);
+}
+
+struct attempts {
+    enum status (*run)(const void *context, size_t i, struct error *error);
+    const void *context;
+    atomic_bool failed;
+    struct error failure; /* written by the first to fail */
+};
+
+static void attempt(void *context, size_t i)
+{
+    struct attempts *attempts = context;
+    struct error error;
+    if (!attempts->failed && attempts->run(attempts->context, i, &error) != STATUS_OK &&
+        !atomic_exchange(&attempts->failed, true))
+        attempts->failure = error;
+}
+
+enum status workers_try_each(struct workers *workers, size_t count,
+                             enum status (*run)(const void *context, size_t i, struct error *error),
+                             const void *context, struct error *error)
+{
+    struct attempts attempts = {.run = run, .context = context};
+    if (workers)
+        workers_each(workers, count, attempt, &attempts);
+    for (size_t i = 0; !workers && i < count; i++)
+        attempt(&attempts, i);
+    return attempts.failed ? error_copy(error, &attempts.failure) : STATUS_OK;
 }
 
 void workers_free(struct workers *workers)

@@ -34,6 +34,12 @@ bool workers_done(struct workers *workers, struct task *task);
 void workers_each(struct workers *workers, size_t count, void (*run)(void *context, size_t i),
                   void *context);
 
+/* As workers_each, for steps that can fail: gives the failure of one that did, after which those
+ * that have not begun are left out. With NULL for `workers`, the caller runs them in order. */
+enum status workers_try_each(struct workers *workers, size_t count,
+                             enum status (*run)(const void *context, size_t i, struct error *error),
+                             const void *context, struct error *error);
+
 /* Every task must have been waited for. Accepts NULL. */
 void workers_free(struct workers *workers);
 DEFINE_AUTO(workers, workers_free)

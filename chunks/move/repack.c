@@ -72,7 +72,7 @@ enum status repack_finish(const uint8_t **image, struct repack *repack, containe
 {
     close_frame(repack);
     *image = repack->overflowed ? NULL : builder_finish(repack->builder, id, record);
-    return *image ? builder_check(repack->builder, record, error) : STATUS_OK;
+    return *image ? builder_check(repack->builder, record, NULL, error) : STATUS_OK;
 }
 
 void repack_free(struct repack *repack)

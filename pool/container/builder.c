@@ -241,9 +241,26 @@ static uint8_t *unseal(const struct builder *builder, const uint8_t *image, uint
     return genuine ? g_steal_pointer(&copy) : NULL;
 }
 
+struct written {
+    const struct builder *builder;
+    const uint8_t *image;
+    const struct container *table; /* whose frames point at their bytes as written */
+};
+
 /* Frame by frame, so that no second copy of the image is held. */
+static enum status read_frame_back(const void *context, size_t i, struct error *error)
+{
+    const struct written *written = context;
+    struct frame frame = written->table->frames[i];
+    g_autofree uint8_t *opened = NULL;
+    if (written->builder->master)
+        frame.bytes = opened =
+            unseal(written->builder, written->image, (uint32_t)i, frame.bytes, frame.size);
+    return frame_check(written->table, &frame, error);
+}
+
 static enum status read_back(const struct builder *builder, const struct container_record *record,
-                             struct error *error)
+                             struct workers *workers, struct error *error)
 {
     const uint8_t *at = builder->buffer + BODY_AT, *image = at - record->head_size;
     AUTO(container) *table = NULL;
@@ -255,22 +272,19 @@ static enum status read_back(const struct builder *builder, const struct contain
     if (size != record->size || !has_same_links(builder, table))
         return error_set(error, STATUS_CORRUPT, "container %" PRIu64 ": its table has changed",
                          record->id);
-    AUTO(frame_cursor) *cursor = frame_cursor_new(table);
     for (uint32_t i = 0; i < table->frame_count; i++) {
-        struct frame *frame = &table->frames[i];
-        g_autofree uint8_t *opened =
-            builder->master ? unseal(builder, image, i, at, frame->size) : NULL;
-        frame->bytes = builder->master ? opened : at;
-        TRY(frame_cursor_check(cursor, frame, error));
-        at += frame->size + tag_size(builder);
+        table->frames[i].bytes = at;
+        at += table->frames[i].size + tag_size(builder);
     }
-    return STATUS_OK;
+    return workers_try_each(workers, table->frame_count, read_frame_back,
+                            &(struct written){builder, image, table}, error);
 }
 
 enum status builder_check(const struct builder *builder, const struct container_record *record,
-                          struct error *error)
+                          struct workers *workers, struct error *error)
 {
-    return read_back(builder, record, error) == STATUS_OK ? STATUS_OK : builder_blame_memory(error);
+    return read_back(builder, record, workers, error) == STATUS_OK ? STATUS_OK
+                                                                   : builder_blame_memory(error);
 }
 
 void builder_free(struct builder *builder)

@@ -1,6 +1,7 @@
 /* Assembles the stored image of one container. */
 #pragma once
 
+#include "base/workers.h"
 #include "pool/container/record.h"
 
 struct builder;
@@ -30,9 +31,9 @@ const uint8_t *builder_finish(struct builder *builder, container_id id,
 
 /* After builder_finish: reads the image as a restore would, down to each chunk's fingerprint. A bit
  * that flipped since a chunk was hashed would otherwise be in every fragment, under good checksums.
- * Fails as builder_blame_memory. */
+ * Fails as builder_blame_memory. `workers` is as for workers_try_each. */
 enum status builder_check(const struct builder *builder, const struct container_record *record,
-                          struct error *error);
+                          struct workers *workers, struct error *error);
 
 /* True if `image` is still the one that `record` was made for. Much cheaper than builder_check. */
 bool builder_matches_stamp(const uint8_t *image, const struct container_record *record);

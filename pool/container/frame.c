@@ -78,6 +78,39 @@ enum status frame_expand(const uint8_t **raw, const struct frame *frame, uint8_t
     return STATUS_OK;
 }
 
+static enum status mismatch(const struct container *container, uint32_t number, struct error *error)
+{
+    return error_set(error, STATUS_CORRUPT,
+                     "container %" PRIu64 ": chunk %u does not match its fingerprint",
+                     container->id, number);
+}
+
+enum status frame_check(const struct container *table, const struct frame *frame,
+                        struct error *error)
+{
+    if (frame->raw_size == 0)
+        return STATUS_OK;
+    g_autofree uint8_t *scratch = frame->size < frame->raw_size ? g_malloc(frame->raw_size) : NULL;
+    const uint8_t *at;
+    if (frame_expand(&at, frame, scratch, error) != STATUS_OK)
+        return error_wrap(error, "container %" PRIu64, table->id);
+    const struct chunk_entry *chunks = table->chunks + frame->first_chunk;
+    g_autofree struct digest_message *messages = g_new(struct digest_message, frame->chunk_count);
+    g_autofree struct fingerprint *found = g_new(struct fingerprint, frame->chunk_count);
+    size_t count = 0;
+    for (uint32_t i = 0; i < frame->chunk_count; at += chunk_stored_size(&chunks[i++])) {
+        if (chunk_is_whole(&chunks[i]))
+            messages[count++] = (struct digest_message){at, chunks[i].length, &found[i]};
+        else if (chunk_is_delta(&chunks[i]) && !frame_chunk_is_sound(NULL, &chunks[i], at))
+            return mismatch(table, frame->first_chunk + i, error);
+    }
+    digest_many(messages, count);
+    for (uint32_t i = 0; i < frame->chunk_count; i++)
+        if (chunk_is_whole(&chunks[i]) && !digest_equal(&found[i], &chunks[i].fingerprint))
+            return mismatch(table, frame->first_chunk + i, error);
+    return STATUS_OK;
+}
+
 struct frame_cursor {
     const struct container *container;
     struct digest *digest;
@@ -135,41 +168,8 @@ enum status frame_cursor_chunk(struct frame_cursor *cursor, uint32_t number, con
     const struct chunk_entry *chunk = &container->chunks[number];
     const uint8_t *found = cursor->raw + cursor->offsets[number];
     if (!frame_chunk_is_sound(cursor->digest, chunk, found))
-        return error_set(error, STATUS_CORRUPT,
-                         "container %" PRIu64 ": chunk %u does not match its fingerprint",
-                         container->id, number);
+        return mismatch(container, number, error);
     *bytes = found;
-    return STATUS_OK;
-}
-
-static bool is_whole(const struct chunk_entry *chunk)
-{
-    return chunk_is_stored(chunk) && !chunk_is_delta(chunk);
-}
-
-enum status frame_cursor_check(struct frame_cursor *cursor, const struct frame *frame,
-                               struct error *error)
-{
-    const struct chunk_entry *chunks = cursor->container->chunks + frame->first_chunk;
-    g_autofree struct digest_message *messages = g_new(struct digest_message, frame->chunk_count);
-    g_autofree struct fingerprint *found = g_new(struct fingerprint, frame->chunk_count);
-    size_t count = 0;
-    for (uint32_t i = 0; i < frame->chunk_count; i++) {
-        if (!is_whole(&chunks[i]))
-            continue;
-        if (move_to(cursor, frame, error) != STATUS_OK)
-            return error_wrap(error, "container %" PRIu64, cursor->container->id);
-        messages[count++] = (struct digest_message){
-            cursor->raw + cursor->offsets[frame->first_chunk + i], chunks[i].length, &found[i]};
-    }
-    digest_many(messages, count);
-    /* Deltas have a check of their own, and a chunk that differs needs its message. */
-    for (uint32_t i = 0; i < frame->chunk_count; i++) {
-        const uint8_t *bytes;
-        bool passed = is_whole(&chunks[i]) && digest_equal(&found[i], &chunks[i].fingerprint);
-        if (!passed && chunk_is_stored(&chunks[i]))
-            TRY(frame_cursor_chunk(cursor, frame->first_chunk + i, &bytes, error));
-    }
     return STATUS_OK;
 }
 

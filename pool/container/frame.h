@@ -36,7 +36,8 @@ static inline const uint8_t *frame_draft_bytes(const struct frame_draft *draft)
 bool frame_chunk_matches(struct digest *digest, const struct fingerprint *expected,
                          const uint8_t *bytes, uint32_t length);
 
-/* Checks a chunk as it is stored: a whole one against its fingerprint, a delta against its CRC. */
+/* Checks a chunk as it is stored: a whole one against its fingerprint, a delta against its CRC,
+ * which needs no `digest`. */
 bool frame_chunk_is_sound(struct digest *digest, const struct chunk_entry *chunk,
                           const uint8_t *stored);
 
@@ -44,6 +45,11 @@ bool frame_chunk_is_sound(struct digest *digest, const struct chunk_entry *chunk
  * `raw_size` bytes. The chunks are still unchecked. STATUS_CORRUPT if it does not decompress. */
 enum status frame_expand(const uint8_t **raw, const struct frame *frame, uint8_t *scratch,
                          struct error *error);
+
+/* Checks every stored chunk in a frame of `table`, or in a copy of one that has the bytes.
+ * STATUS_CORRUPT at the first that is damaged. */
+enum status frame_check(const struct container *table, const struct frame *frame,
+                        struct error *error);
 
 /* Reads chunks of a whole container one by one, keeping the last frame expanded. */
 struct frame_cursor;
@@ -54,11 +60,6 @@ struct frame_cursor *frame_cursor_new(const struct container *container);
 /* Gives a chunk as it is stored, valid until the next call: a whole one checked against its
  * fingerprint, a delta against its CRC. STATUS_CORRUPT if it is damaged or not stored. */
 enum status frame_cursor_chunk(struct frame_cursor *cursor, uint32_t number, const uint8_t **bytes,
-                               struct error *error);
-
-/* Checks every stored chunk of one of the container's frames. STATUS_CORRUPT at the first that is
- * damaged. */
-enum status frame_cursor_check(struct frame_cursor *cursor, const struct frame *frame,
                                struct error *error);
 
 /* How many bytes it has decompressed so far. */

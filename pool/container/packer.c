@@ -60,7 +60,7 @@ static void run_write(struct task *task)
     struct write_job *job = (struct write_job *)task;
     const struct packer *packer = job->packer;
     const uint8_t *image = builder_finish(job->builder, job->record.id, &job->record);
-    job->status = builder_check(job->builder, &job->record, &job->error);
+    job->status = builder_check(job->builder, &job->record, pool_cpu(packer->pool), &job->error);
     if (job->status == STATUS_OK)
         job->status = stripe_write(packer->pool, packer->placement, &job->record, image,
                                    packer->options.least_parity, &job->error);

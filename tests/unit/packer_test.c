@@ -135,13 +135,15 @@ static void assert_every_flip_is_caught(const struct key *key)
     uint8_t *image = (uint8_t *)builder_finish(builder, 1, &record);
     for (uint32_t at = 0; at < record.size; at++) {
         image[at] ^= (uint8_t)(1U << at % 8);
-        ASSERT_FAILS(builder_check(builder, &record, &suite_error), STATUS_IO, "memory");
+        ASSERT_FAILS(
+            builder_check(builder, &record, at % 2 ? pool_cpu(bare->pool) : NULL, &suite_error),
+            STATUS_IO, "memory");
         ASSERT_FAILS(stripe_write(bare->pool, placement, &record, image, 1, &suite_error),
                      STATUS_IO, "memory");
         image[at] ^= (uint8_t)(1U << at % 8);
     }
     ck_assert_uint_eq(bare_pool_fragments(bare), 0);
-    ASSERT_OK(builder_check(builder, &record, &suite_error));
+    ASSERT_OK(builder_check(builder, &record, pool_cpu(bare->pool), &suite_error));
     ASSERT_OK(stripe_write(bare->pool, placement, &record, image, 1, &suite_error));
 }
 

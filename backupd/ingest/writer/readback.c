@@ -26,6 +26,12 @@ bool readback_is_local(struct pool *pool, const struct container_record *record)
     return count >= record->data;
 }
 
+static enum status check_frame(const void *context, size_t i, struct error *error)
+{
+    const struct container *container = context;
+    return frame_check(container, &container->frames[i], error);
+}
+
 enum status readback_container(struct container **out, struct pool *pool,
                                const struct container_record *record, bool remote,
                                struct stripe_health *health, struct error *error)
@@ -38,11 +44,9 @@ enum status readback_container(struct container **out, struct pool *pool,
     TRY(stripe_read_image(&image, pool, &wanted, true, health, error));
     AUTO(container) *container = NULL;
     TRY(container_parse(&container, record->id, image, record->size, false, pool_key(pool), error));
-    AUTO(frame_cursor) *cursor = frame_cursor_new(container);
-    for (uint32_t i = 0; i < container->frame_count; i++) {
-        TRY(frame_cursor_check(cursor, &container->frames[i], error));
+    TRY(workers_try_each(pool_cpu(pool), container->frame_count, check_frame, container, error));
+    for (uint32_t i = 0; i < container->frame_count; i++)
         container->frames[i].bytes = NULL;
-    }
     g_clear_pointer(&container->image, g_free);
     *out = g_steal_pointer(&container);
     return STATUS_OK;
