@@ -39,8 +39,9 @@ struct workers *workers_new_computing(void)
     return workers;
 }
 
-/* Called and returns with the mutex held. */
-static void run_queued(struct workers *workers, struct task *task)
+/* Called and returns with the mutex held. It is never inlined, so that bench/serial.py can tell a
+ * task from the work of the thread that waits for it. */
+__attribute__((noinline)) static void run_queued(struct workers *workers, struct task *task)
 {
     g_queue_unlink(&workers->queue, &task->link);
     task->state = TASK_RUNNING;

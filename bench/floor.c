@@ -1,6 +1,6 @@
 /* The work that no backup of a file can avoid, in CPU seconds on one core: hashing all of it in
  * chunks, and compressing what is new in frames. A restore expands those and hashes again. */
-#include "base/crypto/digest.h"
+#include "base/crypto/digest_many.h"
 #include "base/units.h"
 #include "pool/container/frame.h"
 
@@ -30,16 +30,18 @@ static double lap(void)
     return last - before;
 }
 
-static enum status measure_frame(struct costs *costs, struct digest *digest, const uint8_t *raw,
-                                 uint32_t size, struct error *error)
+static enum status measure_frame(struct costs *costs, const uint8_t *raw, uint32_t size,
+                                 struct error *error)
 {
     static uint8_t packed[FRAME_SIZE], expanded[FRAME_SIZE];
+    struct fingerprint fingerprints[FRAME_SIZE / CHUNK_SIZE];
+    struct digest_message messages[G_N_ELEMENTS(fingerprints)];
+    size_t count = 0;
+    for (size_t at = 0; at < size; at += CHUNK_SIZE, count++)
+        messages[count] =
+            (struct digest_message){raw + at, MIN(CHUNK_SIZE, size - at), &fingerprints[count]};
     lap();
-    for (size_t at = 0; at < size; at += CHUNK_SIZE) {
-        struct fingerprint fingerprint;
-        digest_add(digest, raw + at, MIN(CHUNK_SIZE, size - at));
-        digest_finish(digest, &fingerprint);
-    }
+    digest_many(messages, count);
     costs->hash += lap();
     struct frame frame = {.raw_size = size, .bytes = packed};
     frame.size = frame_compress(packed, raw, size, ZSTD_LEVEL);
@@ -53,9 +55,8 @@ static enum status measure_frame(struct costs *costs, struct digest *digest, con
 static enum status measure(struct costs *costs, struct error *error)
 {
     static uint8_t raw[FRAME_SIZE];
-    AUTO(digest) *digest = digest_new();
     for (size_t size; (size = fread(raw, 1, sizeof raw, stdin)) > 0;)
-        TRY(measure_frame(costs, digest, raw, (uint32_t)size, error));
+        TRY(measure_frame(costs, raw, (uint32_t)size, error));
     return ferror(stdin) ? error_set(error, STATUS_IO, "cannot read standard input") : STATUS_OK;
 }
 

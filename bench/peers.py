@@ -52,7 +52,8 @@ class Result:
 def measure(options: argparse.Namespace, inputs: Sequence[Path], pipe: bool) -> dict[str, Result]:
     """The tools take turns on each version, so that a slow spell of the machine hits them all."""
     with harness.scratch(options) as scratch:
-        running = {name: tools.ALL[name](options, scratch / name) for name in options.tools}
+        running = {name: tools.WITH_ENCRYPTED[name](options, scratch / name)
+                   for name in options.tools}
         results = {name: Result() for name in running}
         for name, tool in running.items():
             (scratch / name).mkdir()
@@ -89,13 +90,14 @@ def judge(targets: harness.Targets, part: str, results: dict[str, Result], versi
     if "harrow" not in results:
         return
     ours = results["harrow"]
-    peers = [result for name, result in results.items() if name != "harrow"]
+    peers = [result for name, result in results.items() if name in ("restic", "borg")]
     is_series = part in ("file", "pipe")
-    targets.holds(f"{part}: every version restores exactly", ours.exact)
+    targets.holds(f"{part}: every version restores exactly",
+                  all(result.exact for result in results.values()))
     targets.at_most(f"{part}: peak memory, MiB", ours.peak(), 256)
     if is_series and versions == len(kernels.SERIES):
-        targets.at_most(f"{part}: repository, MB", ours.stored / MB, 270)
-    lead = {"first backup": 2, "later backups": 6, "restore": 2.5}
+        targets.at_most(f"{part}: repository, MB", ours.stored / MB, 232)
+    lead = {"first backup": 2, "later backups": 6 if part == "pipe" else 8, "restore": 2.7}
     for step, seconds in ours.seconds().items() if peers else ():
         targets.at_least(f"{part}: {step}, times as fast as the faster peer",
                          min(peer.seconds()[step] for peer in peers) / seconds,
@@ -152,8 +154,9 @@ def choose_from(known: Sequence[str]) -> Callable[[str], list[str]]:
 def main() -> int:
     parser = harness.parser(__doc__)
     kernels.add_options(parser)
-    parser.add_argument("--tools", type=choose_from(list(tools.ALL)), default=list(tools.ALL),
-                        metavar="LIST", help="some of harrow,restic,borg (default: all)")
+    known = list(tools.WITH_ENCRYPTED)
+    parser.add_argument("--tools", type=choose_from(known), default=known, metavar="LIST",
+                        help=f"some of {','.join(known)} (default: all)")
     parser.add_argument("--parts", type=choose_from(PARTS), default=PARTS, metavar="LIST",
                         help=f"some of {','.join(PARTS)} (default: all)")
     parser.add_argument("--random-mib", type=int, default=1024, metavar="N",

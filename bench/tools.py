@@ -1,7 +1,7 @@
 """Harrow, restic and borg behind one interface, each set up as its users would for a stream.
 
 All three compress with zstd at their usual level. restic cannot do without encryption; borg and
-Harrow run without it, which is their faster setting.
+Harrow run without it, which is their faster setting. The tool "encrypted" is Harrow with it.
 """
 
 import argparse
@@ -52,6 +52,13 @@ class Harrow(Tool):
         return self._command("restore", f"series@{version}")
 
 
+class EncryptedHarrow(Harrow):
+    def init(self) -> list[Word]:
+        command = super().init()
+        self.env["HARROW_PASSWORD"] = "benchmark"
+        return [*command, "--encrypt"]
+
+
 class Restic(Tool):
     def _command(self, *arguments: Word) -> list[Word]:
         return [harness.tool("restic"), "--repo", self.repo, "--cache-dir", self.cache, "--quiet",
@@ -90,3 +97,4 @@ class Borg(Tool):
 
 
 ALL: dict[str, type[Tool]] = {"harrow": Harrow, "restic": Restic, "borg": Borg}
+WITH_ENCRYPTED = {**ALL, "encrypted": EncryptedHarrow}
