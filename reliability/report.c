@@ -102,15 +102,17 @@ static struct array *coded_array(const struct layout *layout, struct code code)
     return array;
 }
 
-/* `survey` is NULL if there is no data. `code` is all zero for the codes that the data has. */
-static enum status report_mission(json_t *out, const struct survey *survey, struct code code,
+/* `survey` is NULL if there is no data. `code` is that of `array`, or all zero for the codes that
+ * the data has. */
+static enum status report_mission(json_t *out, const struct survey *survey,
+                                  const struct array *array, struct code code,
                                   const struct simulation_options *options, struct error *error)
 {
-    bool as_stored = survey && code.data == 0;
-    AUTO(array) *coded = as_stored ? NULL : coded_array(survey ? survey->layout : NULL, code);
-    const struct array *array = as_stored ? survey->layout->pool : coded;
     struct simulation_options full = *options;
     full.disk_bytes = MAX(1, array_fullest(array));
+    if (survey && full.missions == 0)
+        full.missions =
+            simulation_missions(&full.model, array->disks, layout_effort(survey->layout, array));
     AUTO(simulation) *simulation = NULL;
     TRY(simulation_run(&simulation, array, &full, error));
 
@@ -124,8 +126,15 @@ static enum status report_mission(json_t *out, const struct survey *survey, stru
     value_set_real(mission, "years", options->model.hours / MISSION_HOURS_PER_YEAR);
     value_set_count(mission, "missions", missions);
     value_set_text(mission, "sampling", options->model.plain ? "plain" : "importance");
-    return survey ? magnitude_report(mission, survey, array, simulation, options, error)
-                  : STATUS_OK;
+    return survey ? magnitude_report(mission, survey, simulation, options, error) : STATUS_OK;
+}
+
+static enum status report_bare_mission(json_t *out, struct code code,
+                                       const struct simulation_options *options,
+                                       struct error *error)
+{
+    AUTO(array) *array = coded_array(NULL, code);
+    return report_mission(out, NULL, array, code, options, error);
 }
 
 static struct planning planning_of(const struct layout *layout)
@@ -154,25 +163,55 @@ static json_t *report_planning(const struct report_request *request, struct plan
     return planning_report(&planning);
 }
 
-/* The sections that need a walk through every version. */
+static json_t *report_redundancy(const struct survey *survey)
+{
+    if (!survey->sample)
+        return redundancy_report(survey->redundancy);
+    struct loss total = losses_sum(exposure_total(survey->exposures[STORAGE_ACTUAL]));
+    return redundancy_report_rough(survey->redundancy, survey->layout, total.of[METRIC_CHUNKS]);
+}
+
+static void report_sample(json_t *out, const struct layout *layout, uint64_t seed)
+{
+    value_set_flag(out, "sampled", layout->sample_size > 0);
+    if (layout->sample_size == 0)
+        return;
+    json_t *sample = value_add_object(out, "sample");
+    value_set_count(sample, "seed", seed);
+    value_set_count(sample, "containers", layout->containers->len - 1);
+    value_set_count(sample, "containers_probed", layout->probed);
+    value_set_count(sample, "versions", layout->versions->len);
+    value_set_count(sample, "versions_read", 0);
+    value_set_count(sample, "points", 0);
+}
+
+/* The sections that need a walk through the versions. */
 static enum status report_survey(json_t *out, struct layout *layout,
                                  const struct report_request *request, struct error *error)
 {
     const bool *wanted = request->sections;
     if (!wanted[SECTION_ROBUSTNESS] && !wanted[SECTION_MISSION] && !wanted[SECTION_REDUNDANCY])
         return STATUS_OK;
+    AUTO(array) *coded = request->raid.data > 0 ? coded_array(layout, request->raid) : NULL;
     AUTO(survey) *survey = NULL;
-    TRY(survey_new(&survey, layout, error));
+    TRY(survey_new(&survey, layout, coded ? coded : layout->pool, request->simulation.seed, error));
+    if (survey->sample) {
+        json_t *sample = json_object_get(out, "sample");
+        value_set_count(sample, "versions_read", survey->sample->versions);
+        value_set_count(sample, "points", survey->sample->points->len);
+    }
     if (wanted[SECTION_ROBUSTNESS])
         TRY(robustness_report(value_add_array(out, "robustness"), survey, &request->simulation,
                               error));
     if (wanted[SECTION_MISSION]) {
         bool is_empty = layout->versions->len == 0 || array_fullest(layout->pool) == 0;
         struct code code = is_empty && request->raid.data == 0 ? code_of(layout) : request->raid;
-        TRY(report_mission(out, is_empty ? NULL : survey, code, &request->simulation, error));
+        TRY(is_empty
+                ? report_bare_mission(out, code, &request->simulation, error)
+                : report_mission(out, survey, survey->array, code, &request->simulation, error));
     }
     if (wanted[SECTION_REDUNDANCY])
-        value_set(out, "redundancy", redundancy_report(survey->redundancy));
+        value_set(out, "redundancy", report_redundancy(survey));
     return STATUS_OK;
 }
 
@@ -180,7 +219,9 @@ static enum status report_repository(json_t *out, struct repo *repo,
                                      const struct report_request *request, struct error *error)
 {
     AUTO(layout) *layout = NULL;
-    TRY(layout_new(&layout, repo, request->simulation.observer, error));
+    struct layout_options options = {request->exact, request->sample_size,
+                                     request->sections[SECTION_WHAT_IF], request->simulation.seed};
+    TRY(layout_new(&layout, repo, &options, request->simulation.observer, error));
     struct disk_mask failed = {0};
     for (const char *const *name = request->failed_disks; *name; name++) {
         unsigned place;
@@ -188,6 +229,7 @@ static enum status report_repository(json_t *out, struct repo *repo,
         array_mask_add(&failed, place);
     }
     report_disks(value_add_array(out, "disks"), layout);
+    report_sample(out, layout, options.seed);
     if (request->sections[SECTION_STREAMS])
         TRY(streams_report(value_add_array(out, "streams"), layout, &request->simulation, error));
     if (request->sections[SECTION_WHAT_IF])
@@ -202,7 +244,7 @@ static enum status report_theory(json_t *out, const struct report_request *reque
                                  struct error *error)
 {
     if (request->sections[SECTION_MISSION] && request->raid.data > 0)
-        TRY(report_mission(out, NULL, request->raid, &request->simulation, error));
+        TRY(report_bare_mission(out, request->raid, &request->simulation, error));
     if (request->sections[SECTION_PLANNING])
         value_set(out, "planning", report_planning(request, example_planning));
     return STATUS_OK;

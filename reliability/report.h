@@ -24,6 +24,8 @@ struct report_request {
     const char *const *failed_disks; /* locations or numbers, ending in NULL */
     uint64_t most_names;             /* of lost files */
     struct code raid;                /* all zero: the pool's own codes */
+    bool exact;                      /* read everything, however large the repository */
+    uint64_t sample_size;            /* 0: the usual one, and only if the repository is large */
     struct simulation_options simulation;
     struct planning planning; /* what is 0 comes from the repository, or else has a default */
 };

@@ -95,7 +95,8 @@ const struct command cmd_reliability = {
     .description =
         "Simulates failures on the repository's real layout, and changes nothing. It opens with "
         "how many disk failures each stream survives now, its chance of loss in a year, and the "
-        "command that would help it most.\n\n"
+        "command that would help it most. A large repository is sampled, and the report states the "
+        "error.\n\n"
         "Without a repository it plans erasure codes, and with --raid simulates an array.",
     .examples =
         EXAMPLES({"The whole report, as a web page", "harrow reliability --html report.html"},

@@ -1,6 +1,7 @@
 #include "base/cores.h"
 #include "base/text.h"
 #include "ops/operation.h"
+#include "reliability/model/layout.h"
 #include "reliability/report.h"
 
 #include <time.h>
@@ -111,11 +112,15 @@ static enum status run(struct call *call, struct error *error)
     struct report_request request = {
         .failed_disks = (const char *const *)arguments_list(call, "fail_disk"),
         .most_names = arguments_count(call, "list_files"),
+        .exact = arguments_flag(call, "exact"),
+        .sample_size = arguments_count(call, "sample"),
         .simulation.observer = call->observer,
         .planning = {.spread = arguments_count(call, "spread"),
                      .width = arguments_count(call, "width"),
                      .disk_failure = arguments_real(call, "disk_failure")},
     };
+    if (request.exact && request.sample_size > 0)
+        return error_set(error, STATUS_USAGE, "--exact reads everything, so it takes no --sample");
     uint64_t threads = arguments_count_or(call, "threads", cores_usable());
     if (call->token)
         threads = MIN(threads, cores_usable());
@@ -148,6 +153,12 @@ static const struct argument arguments[] = {
     {"sections", ARG_TEXT, "LIST", .query = true, .fallback = "all",
      .help = "all, or some of streams,what-if,robustness,mission,redundancy,planning (default: {}; "
              "with --fail-disk, streams,what-if)"},
+    {"exact", ARG_SWITCH, .query = true,
+     .help = "read every version, however long that takes, and not a sample"},
+    {"sample", ARG_NUMBER, .query = true, .least = 64, .most = 1 << 18,
+     .help =
+         "look at N places in the versions; more give narrower intervals (default: " G_STRINGIFY(
+             LAYOUT_SAMPLE_USUAL) ", but all of a small repository)"},
     {"raid", ARG_TEXT, "K+M", .help = "run the mission on one array of K data and M parity disks"},
     {"years", ARG_REAL, "YEARS", .least = 0.001, .most = 1000, .fallback = "10",
      .help = "the length of the mission (default: {})"},

@@ -172,6 +172,26 @@ static unsigned bucket_of(uint64_t references)
     return references <= 1 ? 0 : g_bit_storage(references - 1);
 }
 
+/* `chunks` has the number of them in each bucket. */
+static json_t *report_counts(const uint64_t *chunks, uint64_t references, uint64_t max,
+                             const struct redundancy *redundancy)
+{
+    uint64_t all = 0;
+    for (unsigned bucket = 0; bucket < BUCKETS; bucket++)
+        all += chunks[bucket];
+    json_t *counts = json_array();
+    for (unsigned bucket = 0; all > 0 && bucket <= bucket_of(max); bucket++) {
+        json_int_t to = (json_int_t)1 << bucket;
+        json_array_append_new(counts, json_pack("{sI sI sI sf}", "from", to / 2 + 1, "to", to,
+                                                "chunks", (json_int_t)chunks[bucket], "share",
+                                                (double)chunks[bucket] / (double)all));
+    }
+    return json_pack("{sI sI sI sI so so}", "chunks", (json_int_t)all, "references",
+                     (json_int_t)references, "most_references", (json_int_t)max, "sampled_one_in",
+                     (json_int_t)redundancy->one_in, "reference_counts", counts, "sources",
+                     report_sources(redundancy));
+}
+
 json_t *redundancy_report(const struct redundancy *redundancy)
 {
     uint64_t chunks[BUCKETS] = {0}, max = 0;
@@ -182,18 +202,25 @@ json_t *redundancy_report(const struct redundancy *redundancy)
         chunks[bucket_of(seen->references)] += redundancy->one_in;
         max = MAX(max, seen->references);
     }
-    uint64_t all = g_hash_table_size(redundancy->chunks) * redundancy->one_in;
-    json_t *counts = json_array();
-    for (unsigned bucket = 0; all > 0 && bucket <= bucket_of(max); bucket++) {
-        json_int_t to = (json_int_t)1 << bucket;
-        json_array_append_new(counts, json_pack("{sI sI sI sf}", "from", to / 2 + 1, "to", to,
-                                                "chunks", (json_int_t)chunks[bucket], "share",
-                                                (double)chunks[bucket] / (double)all));
+    return report_counts(chunks, redundancy->references, max, redundancy);
+}
+
+json_t *redundancy_report_rough(const struct redundancy *excerpt, const struct layout *layout,
+                                double references)
+{
+    uint64_t chunks[BUCKETS] = {0}, max = 0;
+    for (guint place = LAYOUT_NOWHERE + 1; place < layout->containers->len; place++) {
+        const struct container_record *record = &layout_container(layout, place)->record;
+        const struct container_users_entry *entry =
+            container_users_find(layout->container_users, record->id);
+        if (!entry || record->kind != CONTAINER_CONTENT)
+            continue;
+        chunks[bucket_of(entry->sharing)] += record->chunk_count;
+        max = MAX(max, entry->sharing);
     }
-    return json_pack("{sI sI sI sI so so}", "chunks", (json_int_t)all, "references",
-                     (json_int_t)redundancy->references, "most_references", (json_int_t)max,
-                     "sampled_one_in", (json_int_t)redundancy->one_in, "reference_counts", counts,
-                     "sources", report_sources(redundancy));
+    json_t *report = report_counts(chunks, (uint64_t)references, max, excerpt);
+    json_object_set_new(report, "rough", json_true());
+    return report;
 }
 
 void redundancy_free(struct redundancy *redundancy)

@@ -21,6 +21,12 @@ void redundancy_add_file(struct redundancy *redundancy, const char *name);
 
 json_t *redundancy_report(const struct redundancy *redundancy);
 
+/* For a layout of which only an excerpt was walked, and gives only the sources. The other figures
+ * come from the catalog, as if each version used every chunk of its containers once. `references`
+ * is the estimate for all content. */
+json_t *redundancy_report_rough(const struct redundancy *excerpt, const struct layout *layout,
+                                double references);
+
 /* Accepts NULL. */
 void redundancy_free(struct redundancy *redundancy);
 DEFINE_AUTO(redundancy, redundancy_free)

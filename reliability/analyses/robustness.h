@@ -5,6 +5,8 @@
 #include "reliability/model/survey.h"
 #include "reliability/simulate/simulation.h"
 
+#include <jansson.h>
+
 /* Appends a point for each number to the array `out`, until nothing is left. */
 enum status robustness_report(json_t *out, const struct survey *survey,
                               const struct simulation_options *options, struct error *error);

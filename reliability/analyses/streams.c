@@ -160,21 +160,26 @@ static enum status report_chances(json_t *out, const struct layout *layout, cons
                                   int survives, const struct simulation_options *options,
                                   struct error *error)
 {
-    double repaired = 1, unrepaired = 1;
+    double repaired = 1, unrepaired = 1, low = 1, high = 1;
     if (survives >= 0) {
         AUTO(array) *array = own_array(layout, sites);
         struct simulation_options year = *options;
         year.model.hours = MISSION_HOURS_PER_YEAR;
         year.missions = simulation_missions(&year.model, array->disks,
-                                            0.5 / sqrt(layout->catalog->streams->len));
+                                            0.5 * layout_effort(layout, array) /
+                                                sqrt(layout->catalog->streams->len));
         if (options->missions > 0)
             year.missions = MIN(year.missions, options->missions);
         AUTO(simulation) *simulation = NULL;
         TRY(simulation_run(&simulation, array, &year, error));
         repaired = fmin(1, estimate_mean(&simulation->udf) + estimate_mean(&simulation->use));
+        double margin = estimate_margin(&simulation->udf) + estimate_margin(&simulation->use);
+        low = fmax(0, repaired - margin);
+        high = fmin(1, repaired > 0 ? repaired + margin : 3 / (double)year.missions);
         unrepaired = loss_without_repair(array, survives, layout->catalog->settings.disk_failure);
     }
     value_set_real(out, "loss_per_year", repaired);
+    value_set(out, "loss_per_year_interval", json_pack("[ff]", low, high));
     value_set_real(out, "loss_without_repair", unrepaired);
     return STATUS_OK;
 }
@@ -184,7 +189,9 @@ static enum status report_stream(json_t *out, struct layout *layout, const struc
 {
     g_autoptr(GArray) sites = sites_new();
     g_autofree uint64_t *references = g_new0(uint64_t, layout->containers->len);
-    for (guint i = 0; i < stream->versions->len; i++) {
+    if (layout->sample_size > 0)
+        sites_of_manifest(sites, references, layout, stream, NULL);
+    for (guint i = 0; i < stream->versions->len && layout->sample_size == 0; i++) {
         struct container_users_user user = {stream,
                                             &g_array_index(stream->versions, struct version, i)};
         TRY(sites_of_version(sites, references, layout, user, error));

@@ -69,7 +69,7 @@ static enum status report_version(json_t *out, struct inquiry *inquiry,
     value_set_count(out, "bytes", user.version->bytes);
     inquiry->toll = (struct toll){0};
     inquiry->names = value_add_array(out, "files");
-    struct walk_visitor visitor = {check_chunk, check_file, inquiry};
+    struct walk_visitor visitor = {check_chunk, check_file, .context = inquiry};
     TRY(walk_version(inquiry->layout, user, &visitor, error));
     if (inquiry->failure.status)
         return error_copy(error, &inquiry->failure);

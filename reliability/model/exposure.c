@@ -1,5 +1,7 @@
 #include "reliability/model/exposure.h"
 
+#include "pool/container/frame.h"
+
 #include <math.h>
 
 enum {
@@ -8,6 +10,8 @@ enum {
 
 struct dependents {
     GArray *sites;
+    unsigned replicate;
+    bool is_bound; /* they may need only some of the sites */
     struct loss loss;
 };
 
@@ -17,17 +21,22 @@ struct log_end {
     double container_room;
     uint64_t blast_number;
     int64_t blast_room;
+    double blast_share; /* of the next blast, the part that is still to come */
 };
 
 struct exposure {
     const struct layout *layout;
+    const struct orders *orders;
+    const struct array *array;
     enum storage storage;
+    unsigned replicates; /* in use */
     double growth;
-    struct loss total;
+    struct losses total;
     GPtrArray *groups; /* struct dependents */
     GHashTable *groups_by_sites;
-    struct loss *sector_loss; /* by container */
+    struct losses *sector_loss; /* by disk set */
     struct log_end log;
+    double *log_ends; /* by container; only once a sample has asked for a position */
 
     /* Of the file being walked. */
     GArray *chunk_sites, *file_sites;
@@ -37,8 +46,9 @@ struct exposure {
 
 static guint hash_sites(gconstpointer key)
 {
-    const GArray *sites = key;
-    guint hash = 0;
+    const struct dependents *group = key;
+    const GArray *sites = group->sites;
+    guint hash = group->replicate;
     for (guint i = 0; i < sites->len; i++) {
         struct site site = g_array_index(sites, struct site, i);
         hash = (hash * 1000003 + site.container) * 31 + site.copy + site.delta_copy * 7;
@@ -48,8 +58,10 @@ static guint hash_sites(gconstpointer key)
 
 static gboolean same_sites(gconstpointer left, gconstpointer right)
 {
-    const GArray *a = left, *b = right;
-    return a->len == b->len && memcmp(a->data, b->data, a->len * sizeof(struct site)) == 0;
+    const struct dependents *a = left, *b = right;
+    return a->replicate == b->replicate && a->is_bound == b->is_bound &&
+           a->sites->len == b->sites->len &&
+           memcmp(a->sites->data, b->sites->data, a->sites->len * sizeof(struct site)) == 0;
 }
 
 static void free_dependents(gpointer dependents)
@@ -76,16 +88,22 @@ static double deduplication_ratio(const struct layout *layout)
     return given > 0 && stored > 0 ? given / stored : 1;
 }
 
-struct exposure *exposure_new(const struct layout *layout, enum storage storage)
+struct exposure *exposure_new(const struct orders *orders, const struct array *array,
+                              enum storage storage)
 {
+    const struct layout *layout = orders->layout;
     struct exposure *exposure = g_new(struct exposure, 1);
     *exposure = (struct exposure){
         .layout = layout,
+        .orders = orders,
+        .array = array,
         .storage = storage,
+        .replicates = layout->sample_size > 0 ? SAMPLE_REPLICATES : 1,
+        .log = {.blast_share = 1},
         .growth = storage == STORAGE_UNDEDUPLICATED ? deduplication_ratio(layout) : 1,
         .groups = g_ptr_array_new_with_free_func(free_dependents),
         .groups_by_sites = g_hash_table_new(hash_sites, same_sites),
-        .sector_loss = g_new0(struct loss, layout->containers->len),
+        .sector_loss = g_new0(struct losses, array->sets->len),
         .chunk_sites = sites_new(),
         .file_sites = sites_new(),
         .blasts = g_hash_table_new_full(g_int64_hash, g_int64_equal, g_free, NULL),
@@ -101,19 +119,86 @@ static void count(struct loss *loss, enum metric number, double size, double cha
     loss->of[number + 1] += chance * size;
 }
 
-static void depend(struct exposure *exposure, GArray *sites, enum metric number, double size)
+static void add_dependent(struct exposure *exposure, const struct dependents *one)
 {
-    count(&exposure->total, number, size, 1);
-    if (sites->len == 0)
+    struct dependents *group = g_hash_table_lookup(exposure->groups_by_sites, one);
+    if (group) {
+        loss_add(&group->loss, &one->loss, 1);
         return;
-    struct dependents *group = g_hash_table_lookup(exposure->groups_by_sites, sites);
-    if (!group) {
-        group = g_new0(struct dependents, 1);
-        group->sites = g_array_copy(sites);
-        g_ptr_array_add(exposure->groups, group);
-        g_hash_table_insert(exposure->groups_by_sites, group->sites, group);
     }
-    count(&group->loss, number, size, 1);
+    group = g_memdup2(one, sizeof *one);
+    group->sites = sites_copy(one->sites);
+    g_ptr_array_add(exposure->groups, group);
+    g_hash_table_add(exposure->groups_by_sites, group);
+}
+
+/* A chunk or a file. */
+struct item {
+    enum metric number;
+    double size;
+    const struct weights *weights;
+    bool sites_are_bound, chance_is_bound;
+};
+
+static void depend(struct exposure *exposure, GArray *sites, const struct item *item)
+{
+    for (unsigned i = 0; i < exposure->replicates; i++) {
+        if (item->weights->of[i] == 0)
+            continue;
+        struct dependents one = {sites, i, .is_bound = item->sites_are_bound};
+        count(&one.loss, item->number, item->size, item->weights->of[i]);
+        loss_add(&exposure->total.replicates[i], &one.loss, 1);
+        if (sites->len > 0)
+            add_dependent(exposure, &one);
+    }
+}
+
+/* `chance` is that of a bad sector in the container spoiling the item. */
+static void risk(struct exposure *exposure, uint32_t container, const struct item *item,
+                 double chance)
+{
+    const struct berth *berth = array_berth(exposure->array, container);
+    if (berth->bytes == 0)
+        return;
+    struct losses *losses = &exposure->sector_loss[berth->set];
+    chance *= berth->bytes / (double)array_set(exposure->array, berth->set)->bytes;
+    double all = 0;
+    for (unsigned i = 0; i < exposure->replicates; i++) {
+        count(&losses->replicates[i], item->number, item->size, chance * item->weights->of[i]);
+        all += item->weights->of[i];
+    }
+    if (item->chance_is_bound)
+        count(&losses->doubtful, item->number, item->size, chance * all);
+}
+
+/* The container in which the undeduplicated log has this position. */
+static uint32_t find_in_log(struct exposure *exposure, double position)
+{
+    uint32_t low = 0, high = exposure->layout->containers->len - 1;
+    if (!exposure->log_ends) {
+        exposure->log_ends = g_new0(double, high + 1);
+        for (uint32_t i = 1; i <= high; i++)
+            exposure->log_ends[i] =
+                exposure->log_ends[i - 1] + content_size(exposure->layout, i) * exposure->growth;
+    }
+    position = fmin(position, exposure->log_ends[high] - 1);
+    while (low < high) {
+        uint32_t middle = low + (high - low) / 2;
+        if (exposure->log_ends[middle] > position)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+void exposure_seek(struct exposure *exposure, uint64_t position, double frame_left)
+{
+    struct log_end *log = &exposure->log;
+    log->container = find_in_log(exposure, (double)position);
+    log->container_room = exposure->log_ends[log->container] - (double)position;
+    log->blast_room = 0;
+    log->blast_share = frame_left;
 }
 
 /* Moves a chunk to the end of the undeduplicated log, and gives the key of its blast. */
@@ -129,7 +214,8 @@ static uint64_t append_to_log(struct exposure *exposure, struct walk_chunk *chun
     }
     if (log->blast_room <= 0) {
         log->blast_number++;
-        log->blast_room = chunk->facts.blast_size;
+        log->blast_room = (int64_t)(chunk->facts.blast_size * log->blast_share);
+        log->blast_share = 1;
     }
     log->container_room -= chunk->facts.length;
     log->blast_room -= chunk->facts.length;
@@ -145,14 +231,14 @@ static struct site as_stored(const struct exposure *exposure, struct site site)
 }
 
 static void expose_to_sectors(struct exposure *exposure, const struct walk_chunk *chunk,
-                              uint64_t blast)
+                              const struct item *item, uint64_t blast)
 {
     uint32_t container = chunk->site.container;
     double size = content_size(exposure->layout, container) * exposure->growth;
     if (chunk->site.copy != LAYOUT_NOWHERE || chunk->site.delta_copy != LAYOUT_NOWHERE || size == 0)
         return;
     double chance = fmin(1, chunk->facts.blast_size / size);
-    count(&exposure->sector_loss[container], METRIC_CHUNKS, chunk->facts.length, chance);
+    risk(exposure, container, item, chance);
     /* Forgetting can only overstate the chance for a huge file. */
     if (g_hash_table_size(exposure->blasts) == BLASTS_REMEMBERED)
         g_hash_table_remove_all(exposure->blasts);
@@ -167,21 +253,23 @@ static uint64_t blast_key(const struct exposure *exposure, const struct walk_chu
 }
 
 /* A bad sector under a base spoils the delta too. */
-static void expose_bases(struct exposure *exposure, const struct walk_chunk *chunk)
+static void expose_bases(struct exposure *exposure, const struct walk_chunk *chunk,
+                         const struct item *item)
 {
     uint64_t last = 0;
     for (unsigned i = 0; i < chunk->base_count; i++) {
         struct walk_chunk base = {.site = as_stored(exposure, chunk->bases[i].site),
                                   .facts = chunk->bases[i].facts};
-        base.facts.length = chunk->facts.length;
         if (blast_key(exposure, &base) != last)
-            expose_to_sectors(exposure, &base, blast_key(exposure, &base));
+            expose_to_sectors(exposure, &base, item, blast_key(exposure, &base));
         last = blast_key(exposure, &base);
     }
 }
 
-void exposure_add_chunk(struct exposure *exposure, const struct walk_chunk *chunk)
+void exposure_add_chunk(struct exposure *exposure, const struct walk_chunk *chunk,
+                        const struct weights *weights)
 {
+    struct item item = {METRIC_CHUNKS, chunk->facts.length, .weights = weights};
     struct walk_chunk stored = *chunk;
     stored.site = as_stored(exposure, chunk->site);
     uint64_t blast = blast_key(exposure, chunk);
@@ -192,42 +280,97 @@ void exposure_add_chunk(struct exposure *exposure, const struct walk_chunk *chun
         blast = append_to_log(exposure, &stored);
         sites_add(exposure->chunk_sites, stored.site);
     } else {
-        expose_bases(exposure, chunk);
+        expose_bases(exposure, chunk, &item);
         for (guint i = 0; i < chunk->needs->len; i++)
             sites_add(exposure->chunk_sites,
                       as_stored(exposure, g_array_index(chunk->needs, struct site, i)));
     }
-    depend(exposure, exposure->chunk_sites, METRIC_CHUNKS, chunk->facts.length);
+    depend(exposure, exposure->chunk_sites, &item);
     sites_add_all(exposure->file_sites, exposure->chunk_sites);
-    expose_to_sectors(exposure, &stored, blast);
+    expose_to_sectors(exposure, &stored, &item, blast);
 }
 
-void exposure_add_file(struct exposure *exposure, const struct walk_file *file)
+static void expose_whole(struct exposure *exposure, struct site site)
+{
+    if (site.copy == LAYOUT_NOWHERE && site.delta_copy == LAYOUT_NOWHERE)
+        exposure->file_chance[site.container] = 1;
+}
+
+static void add_metadata(struct exposure *exposure, const GArray *metadata)
+{
+    for (guint i = 0; i < metadata->len && exposure->storage != STORAGE_UNDEDUPLICATED; i++) {
+        struct site site = as_stored(exposure, g_array_index(metadata, struct site, i));
+        sites_add(exposure->file_sites, site);
+        expose_whole(exposure, site);
+    }
+}
+
+/* `item` is NULL for content that is no file. */
+static void close_file(struct exposure *exposure, const struct item *item)
 {
     GArray *sites = exposure->file_sites;
-    guint metadata_count = exposure->storage == STORAGE_UNDEDUPLICATED ? 0 : file->metadata->len;
-    for (guint i = 0; i < metadata_count; i++) {
-        struct site site = as_stored(exposure, g_array_index(file->metadata, struct site, i));
-        sites_add(sites, site);
-        if (site.copy == LAYOUT_NOWHERE && site.delta_copy == LAYOUT_NOWHERE)
-            exposure->file_chance[site.container] = 1;
-    }
     for (guint i = 0; i < sites->len; i++) {
         uint32_t container = g_array_index(sites, struct site, i).container;
-        if (file->counts)
-            count(&exposure->sector_loss[container], METRIC_FILES, (double)file->size,
-                  fmin(1, exposure->file_chance[container]));
+        if (item)
+            risk(exposure, container, item, fmin(1, exposure->file_chance[container]));
         exposure->file_chance[container] = 0;
     }
-    if (file->counts)
-        depend(exposure, sites, METRIC_FILES, (double)file->size);
+    if (item && exposure->layout->sample_size > 0)
+        orders_thin(exposure->orders, sites);
+    if (item)
+        depend(exposure, sites, item);
     g_array_set_size(sites, 0);
     g_hash_table_remove_all(exposure->blasts);
 }
 
-struct loss exposure_total(const struct exposure *exposure)
+void exposure_add_file(struct exposure *exposure, const struct walk_file *file,
+                       const struct weights *weights)
 {
-    return exposure->total;
+    struct item item = {METRIC_FILES, (double)file->size, .weights = weights};
+    add_metadata(exposure, file->metadata);
+    close_file(exposure, file->counts ? &item : NULL);
+}
+
+/* The frames at the two ends reach beyond the file. */
+static void add_log_range(struct exposure *exposure, double start, double end)
+{
+    uint32_t last = find_in_log(exposure, end - 1);
+    for (uint32_t place = find_in_log(exposure, start); place <= last; place++) {
+        double size = content_size(exposure->layout, place) * exposure->growth;
+        double overlap =
+            fmin(end, exposure->log_ends[place]) - fmax(start, exposure->log_ends[place] - size);
+        if (size == 0)
+            continue;
+        g_array_append_vals(exposure->file_sites, &(struct site){.container = place}, 1);
+        exposure->file_chance[place] = (overlap + 2.0 * FRAME_TARGET) / size;
+    }
+}
+
+void exposure_add_long_file(struct exposure *exposure, const struct long_file *file,
+                            const struct weights *weights)
+{
+    bool in_log = exposure->storage == STORAGE_UNDEDUPLICATED;
+    add_metadata(exposure, file->metadata);
+    if (in_log)
+        add_log_range(exposure, (double)file->position, (double)(file->position + file->size));
+    for (guint i = 0; i < file->sites->len && !in_log; i++) {
+        struct site site = as_stored(exposure, g_array_index(file->sites, struct site, i));
+        g_array_append_val(exposure->file_sites, site);
+        expose_whole(exposure, site);
+    }
+    close_file(exposure, &(struct item){METRIC_FILES, (double)file->size, weights,
+                                        file->is_bound && !in_log, true});
+}
+
+const struct losses *exposure_total(const struct exposure *exposure)
+{
+    return &exposure->total;
+}
+
+void exposure_mark(const struct exposure *exposure, bool *named)
+{
+    for (guint i = 0; i < exposure->groups->len; i++)
+        sites_mark(((const struct dependents *)exposure->groups->pdata[i])->sites, named);
 }
 
 double exposure_growth(const struct exposure *exposure)
@@ -235,21 +378,23 @@ double exposure_growth(const struct exposure *exposure)
     return exposure->growth;
 }
 
-struct loss exposure_loss(const struct exposure *exposure, const bool *lost)
+struct losses exposure_loss(const struct exposure *exposure, const bool *lost)
 {
-    struct loss loss = {0};
+    struct losses losses = {0};
     for (guint i = 0; i < exposure->groups->len; i++) {
         const struct dependents *group = g_ptr_array_index(exposure->groups, i);
-        if (sites_any_lost(group->sites, lost))
-            for (enum metric metric = 0; metric < METRICS; metric++)
-                loss.of[metric] += group->loss.of[metric];
+        if (!sites_any_lost(group->sites, lost))
+            continue;
+        loss_add(&losses.replicates[group->replicate], &group->loss, 1);
+        if (group->is_bound)
+            loss_add(&losses.doubtful, &group->loss, 1);
     }
-    return loss;
+    return losses;
 }
 
-struct loss exposure_sector_loss(const struct exposure *exposure, uint32_t container)
+const struct losses *exposure_sector_loss(const struct exposure *exposure, uint32_t set)
 {
-    return exposure->sector_loss[container];
+    return &exposure->sector_loss[set];
 }
 
 void exposure_free(struct exposure *exposure)
@@ -259,6 +404,7 @@ void exposure_free(struct exposure *exposure)
     g_hash_table_unref(exposure->groups_by_sites);
     g_ptr_array_unref(exposure->groups);
     g_free(exposure->sector_loss);
+    g_free(exposure->log_ends);
     g_array_unref(exposure->chunk_sites);
     g_array_unref(exposure->file_sites);
     g_hash_table_unref(exposure->blasts);

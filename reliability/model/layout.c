@@ -1,14 +1,20 @@
 #include "reliability/model/layout.h"
 
 #include "base/sorted.h"
-#include "catalog/repo/suspects.h"
 #include "pool/stripe/fragment.h"
+#include "reliability/model/probe.h"
 
 #include <stdio.h>
 
 enum {
-    PROBES_PER_SLICE = 256,
     TABLES_MEMORY = 64 << 20,
+    SAMPLE_TABLES_MEMORY = 16 << 20,
+    PROBES_PER_POINT = 2,
+    FULL_EFFORT_SETS = 64,
+    /* An exact survey takes a step for each chunk and each member, and some for each version. */
+    BYTES_PER_STEP = 8 << 10,
+    STEPS_PER_VERSION = 128,
+    EXACT_STEPS_MAX = 1 << 19,
 };
 
 static enum status list_containers(struct layout *layout, struct error *error)
@@ -46,73 +52,18 @@ static void list_versions(struct layout *layout)
     g_array_sort(layout->versions, compare_recipes);
 }
 
-struct probe {
-    struct repo *repo;
-    struct placed *first;
-};
-
-static void probe_container(void *context, size_t i)
+static uint64_t sample_size(const struct layout *layout, const struct layout_options *options)
 {
-    const struct probe *probe = context;
-    struct placed *placed = &probe->first[i];
-    const struct container_record *record = &placed->record;
-    struct stripe_health health = {0};
-    if (record->flags & RECORD_DAMAGED || suspects_contains(probe->repo, record->id)) {
-        g_autofree uint8_t *image = NULL;
-        struct error told_by_health;
-        stripe_read_image(&image, repo_pool(probe->repo), record, true, &health, &told_by_health);
-    } else {
-        stripe_probe(repo_pool(probe->repo), record, 0, &health);
+    if (options->exact || layout->versions->len == 0)
+        return 0;
+    if (options->sample_size > 0)
+        return options->sample_size;
+    uint64_t steps = 0;
+    for (guint i = 0; i < layout->versions->len; i++) {
+        const struct version *version = layout_version(layout, i).version;
+        steps += STEPS_PER_VERSION + version->members + version->bytes / BYTES_PER_STEP;
     }
-    placed->absent = health.absent;
-    placed->bad = health.bad;
-}
-
-static bool knows_disks_of(const struct layout *layout, const struct container_record *record)
-{
-    unsigned known = 0;
-    for (unsigned place = 0; place < layout->disks->len; place++)
-        for (unsigned i = 0; i < record_fragments(record); i++)
-            known += record->disks[i] == layout_disk(layout, place)->member.number;
-    return known == record_fragments(record);
-}
-
-/* Fragments that seem gone may have been moved to another disk since the containers were listed. */
-static enum status follow_moves(struct layout *layout, struct probe *probe, size_t count,
-                                struct error *error)
-{
-    bool refreshed = false;
-    for (size_t i = 0; i < count; i++) {
-        struct placed *placed = &probe->first[i];
-        if (!(placed->bad | placed->absent))
-            continue;
-        if (!refreshed)
-            TRY(repo_refresh(layout->repo, error));
-        refreshed = true;
-        struct container_record now;
-        struct error gone;
-        if (repo_container(layout->repo, placed->record.id, &now, &gone) != STATUS_OK ||
-            now.stamp != placed->record.stamp || !knows_disks_of(layout, &now)) {
-            layout->met_damage = true;
-        } else if (memcmp(&now, &placed->record, sizeof now) != 0) {
-            placed->record = now;
-            probe_container(probe, i);
-        }
-    }
-    return STATUS_OK;
-}
-
-static enum status probe_containers(struct layout *layout, struct error *error)
-{
-    GArray *containers = layout->containers;
-    for (guint first = LAYOUT_NOWHERE + 1; first < containers->len; first += PROBES_PER_SLICE) {
-        TRY(observer_check(layout->observer, error));
-        struct probe probe = {layout->repo, &g_array_index(containers, struct placed, first)};
-        size_t count = MIN(PROBES_PER_SLICE, containers->len - first);
-        workers_each(pool_io(repo_pool(layout->repo)), count, probe_container, &probe);
-        TRY(follow_moves(layout, &probe, count, error));
-    }
-    return STATUS_OK;
+    return steps > EXACT_STEPS_MAX ? LAYOUT_SAMPLE_USUAL : 0;
 }
 
 static void place_fragments(struct layout *layout)
@@ -150,8 +101,8 @@ static enum status load_container(void *context, container_id id, bool table_onl
     return status;
 }
 
-enum status layout_new(struct layout **out, struct repo *repo, const struct observer *observer,
-                       struct error *error)
+enum status layout_new(struct layout **out, struct repo *repo, const struct layout_options *options,
+                       const struct observer *observer, struct error *error)
 {
     AUTO(layout) *layout = g_new(struct layout, 1);
     *layout =
@@ -160,17 +111,26 @@ enum status layout_new(struct layout **out, struct repo *repo, const struct obse
                         .versions = g_array_new(FALSE, FALSE, sizeof(struct container_users_user)),
                         .disks = pool_disks(repo_pool(repo)),
                         .containers = g_array_new(FALSE, TRUE, sizeof(struct placed))};
-    struct table_cache_options cache = {TABLES_MEMORY, load_container, layout};
-    layout->tables = chunk_reader_new(repo, &cache);
     TRY(container_users_new(&layout->container_users, repo, error));
     layout->catalog = container_users_catalog(layout->container_users);
     list_versions(layout);
+    layout->sample_size = sample_size(layout, options);
+    struct table_cache_options cache = {
+        layout->sample_size > 0 ? SAMPLE_TABLES_MEMORY : TABLES_MEMORY, load_container, layout};
+    layout->tables = chunk_reader_new(repo, &cache);
     TRY(copies_load(&layout->copies, repo, error));
     TRY(list_containers(layout, error));
-    TRY(probe_containers(layout, error));
+    uint64_t probes = options->probe_all ? 0 : PROBES_PER_POINT * layout->sample_size;
+    TRY(probe_containers(layout, probes, options->seed, error));
     place_fragments(layout);
     *out = g_steal_pointer(&layout);
     return STATUS_OK;
+}
+
+double layout_effort(const struct layout *layout, const struct array *array)
+{
+    bool is_costly = layout->sample_size > 0 && array->sets->len > FULL_EFFORT_SETS;
+    return is_costly ? (double)FULL_EFFORT_SETS / array->sets->len : 1;
 }
 
 uint32_t layout_find(struct layout *layout, container_id id)

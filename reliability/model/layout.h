@@ -9,6 +9,16 @@
  * always lost. */
 #define LAYOUT_NOWHERE 0
 
+#define LAYOUT_SAMPLE_USUAL 2048
+
+/* With neither `exact` nor `sample_size`, only a large repository is sampled. */
+struct layout_options {
+    bool exact;
+    uint64_t sample_size; /* points; at least one for each replicate */
+    bool probe_all;       /* look at every fragment even so */
+    uint64_t seed;
+};
+
 struct placed {
     struct container_record record;
     fragment_set absent, bad; /* as in struct stripe_health */
@@ -25,13 +35,15 @@ struct layout {
     struct chunk_reader *tables; /* for walks; leaves no note of the damage that it meets */
     GArray *disks;               /* struct pool_disk_state, by number */
     GArray *containers;          /* struct placed, by id */
-    struct array *pool; /* the same disks and containers, with only the fragments that are left */
-    bool met_damage;    /* something that a present disk should hold was not there */
+    struct array *pool;   /* the same disks and containers, with only the fragments that are left */
+    bool met_damage;      /* something that a present disk should hold was not there */
+    uint64_t sample_size; /* 0 if the analyses are to read everything */
+    uint64_t probed;      /* containers whose fragments were looked at */
 };
 
-/* Looks at the size of every fragment, and reads those that are under suspicion. */
-enum status layout_new(struct layout **out, struct repo *repo, const struct observer *observer,
-                       struct error *error);
+/* Looks at fragments as probe.h says. */
+enum status layout_new(struct layout **out, struct repo *repo, const struct layout_options *options,
+                       const struct observer *observer, struct error *error);
 
 static inline const struct placed *layout_container(const struct layout *layout, size_t place)
 {
@@ -47,6 +59,10 @@ static inline struct container_users_user layout_version(const struct layout *la
 {
     return g_array_index(layout->versions, struct container_users_user, place);
 }
+
+/* The share of the usual number of missions to simulate on `array`. A mission's cost grows with its
+ * disk sets, so a sampled layout that has many gets fewer, and wider intervals. */
+double layout_effort(const struct layout *layout, const struct array *array);
 
 /* The container's place, or LAYOUT_NOWHERE. */
 uint32_t layout_find(struct layout *layout, container_id id);

@@ -46,6 +46,20 @@ void sites_add_all(GArray *sites, const GArray *more)
         sites_add(sites, g_array_index(more, struct site, i));
 }
 
+GArray *sites_copy(const GArray *sites)
+{
+    GArray *copy = g_array_sized_new(FALSE, FALSE, sizeof(struct site), sites->len);
+    return g_array_append_vals(copy, sites->data, sites->len);
+}
+
+void sites_mark(const GArray *sites, bool *named)
+{
+    for (guint i = 0; i < sites->len; i++) {
+        struct site site = g_array_index(sites, struct site, i);
+        named[site.container] = named[site.copy] = named[site.delta_copy] = true;
+    }
+}
+
 bool sites_any_lost(const GArray *sites, const bool *lost)
 {
     for (guint i = 0; i < sites->len; i++) {
@@ -79,6 +93,53 @@ static void add_run(GArray *sites, struct layout *layout, struct run run)
     for (uint32_t i = 0; i < distinct; i++)
         sites_add(sites,
                   sites_of_chunk(layout, (struct chunk_address){run.container, run.first + i}));
+}
+
+void sites_of_run(GArray *sites, struct layout *layout, struct run run, const GArray *needs)
+{
+    for (guint i = 0; i < needs->len; i++) {
+        struct need need = g_array_index(needs, struct need, i);
+        struct chunk_address by = {run.container, need.chunk};
+        sites_add(sites, sites_of_need(layout, need.kind, need.address, by));
+    }
+    add_run(sites, layout, run);
+}
+
+static void append_container(GArray *sites, struct layout *layout, uint32_t place)
+{
+    const struct container_record *record = &layout_container(layout, place)->record;
+    const struct copy *first;
+    if (copies_of(layout->copies, record->id, &first) < MAX(1, record->chunk_count)) {
+        g_array_append_vals(sites, &(struct site){.container = place}, 1);
+        return;
+    }
+    g_autoptr(GArray) own = sites_new();
+    add_run(own, layout, (struct run){record->id, 0, record->chunk_count, 0});
+    g_array_append_vals(sites, own->data, own->len);
+}
+
+void sites_of_manifest(GArray *sites, uint64_t *references, struct layout *layout,
+                       const struct stream *stream, const struct version *version)
+{
+    size_t index = (size_t)(stream - (const struct stream *)layout->catalog->streams->data);
+    const GArray *entries = container_users_manifest(layout->container_users, index)->entries;
+    container_id last = 0;
+    for (guint i = 0; i < entries->len; i++) {
+        const struct manifest_entry *entry = &g_array_index(entries, struct manifest_entry, i);
+        size_t first;
+        size_t users = version
+                           ? entry->first <= version->number && version->number <= entry->last
+                           : catalog_versions_between(stream, entry->first, entry->last, &first);
+        if (users == 0)
+            continue;
+        uint32_t place = layout_find(layout, entry->container);
+        const struct container_record *record = &layout_container(layout, place)->record;
+        if (references && record->kind != CONTAINER_RECIPE)
+            references[place] += users * record->chunk_count;
+        if (sites->len == 0 || entry->container != last)
+            append_container(sites, layout, place);
+        last = entry->container;
+    }
 }
 
 void sites_of_recipe(GArray *sites, struct layout *layout, const struct recipe *recipe)

@@ -23,6 +23,12 @@ GArray *sites_new(void);
 void sites_add(GArray *sites, struct site site);
 void sites_add_all(GArray *sites, const GArray *more);
 
+/* A copy that takes no more memory than it needs. */
+GArray *sites_copy(const GArray *sites);
+
+/* Sets `named` at the place of each container that the sites name. */
+void sites_mark(const GArray *sites, bool *named);
+
 /* `lost` tells of each container, as array_lost does. */
 bool sites_any_lost(const GArray *sites, const bool *lost);
 
@@ -33,6 +39,15 @@ int sites_failures_to_lose(const struct array *array, struct site site);
  * `references`, unless NULL, counts for each container the chunks that are taken from it. */
 enum status sites_of_version(GArray *sites, uint64_t *references, struct layout *layout,
                              struct container_users_user user, struct error *error);
+
+/* Fills the empty `sites` for a version, or with NULL for all of the stream's, and reads nothing.
+ * They are a list in the order of the containers, not a set to add to. A manifest does not tell
+ * which chunks are used, so all of a container's count, for `references` and for their copies. */
+void sites_of_manifest(GArray *sites, uint64_t *references, struct layout *layout,
+                       const struct stream *stream, const struct version *version);
+
+/* Adds a run, and the struct need of its chunks. */
+void sites_of_run(GArray *sites, struct layout *layout, struct run run, const GArray *needs);
 
 /* Adds what the recipe itself depends on. */
 void sites_of_recipe(GArray *sites, struct layout *layout, const struct recipe *recipe);

@@ -19,6 +19,7 @@ struct walk {
     GArray *metadata;
     GArray *needs;  /* of the last chunk */
     uint64_t filed; /* content up to here has been assigned to files */
+    uint64_t steps; /* chunks and members so far */
 };
 
 static struct chunk_facts facts_of(const struct chunk *chunk)
@@ -54,19 +55,24 @@ static void list_needs(struct walk *walk, struct lane_state *lane, struct walk_c
         sites_add(walk->needs, sites_of_chunk(walk->layout, outline));
 }
 
+static enum status advance(struct lane_state *lane, struct error *error)
+{
+    TRY(chunk_cursor_next(lane->cursor, &lane->last, error));
+    if (lane->last.run.bytes == 0)
+        return error_set(error, STATUS_LOST, "the recipe ends too soon");
+    if (!lane->last.follows)
+        g_array_set_size(lane->passed, 0);
+    return STATUS_OK;
+}
+
 /* The lane's next chunk. Chunks of unknown length come in pieces that end no later than `end`. */
 static enum status next_chunk(struct walk *walk, struct lane_state *lane, uint64_t end,
                               struct walk_chunk *out, struct error *error)
 {
     struct lane_chunk *last = &lane->last;
-    if (lane->position == last->offset + last->run.bytes) {
-        TRY(chunk_cursor_next(lane->cursor, last, error));
-        if (last->run.bytes == 0)
-            return error_set(error, STATUS_LOST, "the recipe ends too soon");
-        if (!last->follows)
-            g_array_set_size(lane->passed, 0);
-    }
-    *out = (struct walk_chunk){.needs = walk->needs};
+    if (lane->position == last->offset + last->run.bytes)
+        TRY(advance(lane, error));
+    *out = (struct walk_chunk){.offset = lane->position, .needs = walk->needs};
     uint64_t length = last->offset + last->run.bytes - lane->position;
     if (last->placed && !last->failure)
         out->facts = facts_of(&last->chunk);
@@ -79,6 +85,26 @@ static enum status next_chunk(struct walk *walk, struct lane_state *lane, uint64
     list_needs(walk, lane, out);
     lane->position += length;
     return STATUS_OK;
+}
+
+enum status walk_chunk_at(struct walk *walk, uint64_t offset, uint64_t end, struct walk_chunk *out,
+                          struct error *error)
+{
+    struct lane_state *lane = &walk->lanes[LANE_CONTENT];
+    const struct lane_chunk *last = &lane->last;
+    if (offset > lane->position) {
+        if (offset >= last->offset + last->run.bytes)
+            TRY(chunk_cursor_skip(lane->cursor, offset, error));
+        while (offset >= last->offset + last->run.bytes)
+            TRY(advance(lane, error));
+        lane->position = last->placed ? last->offset : offset;
+    }
+    return next_chunk(walk, lane, end, out, error);
+}
+
+static bool may_go_on(const struct walk *walk)
+{
+    return walk->visitor->limit == 0 || walk->steps < walk->visitor->limit;
 }
 
 static enum status pass_headers(struct walk *walk, uint64_t end, struct error *error)
@@ -104,7 +130,7 @@ static enum status visit(struct walk *walk, uint64_t end, struct walk_file file,
                          struct error *error)
 {
     struct lane_state *lane = &walk->lanes[LANE_CONTENT];
-    while (lane->position < end) {
+    for (; lane->position < end && may_go_on(walk); walk->steps++) {
         struct walk_chunk chunk = {0};
         TRY(observer_check(walk->layout->observer, error));
         TRY(next_chunk(walk, lane, end, &chunk, error));
@@ -127,7 +153,7 @@ static enum status visit_members(struct walk *walk, struct error *error)
 {
     AUTO(members) *members = NULL;
     TRY(members_open(&members, walk->layout->repo, walk->stream, walk->version, NULL, error));
-    for (;;) {
+    for (; may_go_on(walk); walk->steps++) {
         const struct member *member;
         TRY(members_next(members, &member, error));
         if (!member)
@@ -135,6 +161,7 @@ static enum status visit_members(struct walk *walk, struct error *error)
         if (member->type == MEMBER_FILE)
             TRY(visit_member(walk, member, error));
     }
+    return STATUS_OK;
 }
 
 static struct walk_file unnamed_rest(const struct walk *walk)
@@ -154,9 +181,44 @@ static enum status visit_all(struct walk *walk, struct error *error)
             TRY(layout_excuse(walk->layout, status));
         all_named = status == STATUS_OK;
     }
+    if (!may_go_on(walk))
+        return STATUS_OK;
     TRY(pass_headers(walk, version->header_bytes, error));
     return visit(walk, version->bytes - version->header_bytes,
                  all_named ? (struct walk_file){0} : unnamed_rest(walk), error);
+}
+
+static void open_lanes(struct walk *walk, struct recipe *recipe)
+{
+    for (enum lane i = 0; i < LANES; i++) {
+        walk->lanes[i].cursor = chunk_cursor_new(recipe, i, walk->layout->tables);
+        walk->lanes[i].passed = sites_new();
+    }
+}
+
+static void close_lanes(struct walk *walk)
+{
+    for (enum lane i = 0; i < LANES; i++) {
+        chunk_cursor_free(walk->lanes[i].cursor);
+        g_array_unref(walk->lanes[i].passed);
+    }
+}
+
+struct walk *walk_new(struct layout *layout, struct recipe *recipe)
+{
+    struct walk *walk = g_new(struct walk, 1);
+    *walk = (struct walk){.layout = layout, .needs = sites_new()};
+    open_lanes(walk, recipe);
+    return walk;
+}
+
+void walk_free(struct walk *walk)
+{
+    if (!walk)
+        return;
+    close_lanes(walk);
+    g_array_unref(walk->needs);
+    g_free(walk);
 }
 
 static enum status follow_recipe(struct walk *walk, struct error *error)
@@ -164,16 +226,9 @@ static enum status follow_recipe(struct walk *walk, struct error *error)
     AUTO(recipe) *recipe = NULL;
     TRY(layout_open_recipe(&recipe, walk->layout, walk->stream, walk->version, error));
     sites_of_recipe(walk->metadata, walk->layout, recipe);
-    for (enum lane i = 0; i < LANES; i++) {
-        struct lane_state *lane = &walk->lanes[i];
-        lane->cursor = chunk_cursor_new(recipe, i, walk->layout->tables);
-        lane->passed = sites_new();
-    }
+    open_lanes(walk, recipe);
     enum status status = visit_all(walk, error);
-    for (enum lane i = 0; i < LANES; i++) {
-        chunk_cursor_free(walk->lanes[i].cursor);
-        g_array_unref(walk->lanes[i].passed);
-    }
+    close_lanes(walk);
     return status;
 }
 

@@ -112,6 +112,28 @@ static void write_origin(struct page *page, json_t *report)
         missing ? format(page, "%zu of them missing", missing) : "none missing");
 }
 
+static void write_sample(struct page *page, json_t *report)
+{
+    json_t *sample = json_object_get(report, "sample");
+    HEADING(page, "Sample");
+    SAY(page, "This report does not read everything; --exact does. What each stream can lose, and "
+              "every chance of a loss, come from the whole catalog.");
+    if (number(sample, "points") > 0)
+        SAY(page,
+            "How much would be lost is estimated from %s in %.0f of %s. The ranges, in brackets or "
+            "after ±, are 95%% intervals that cover the errors of both the sample and the "
+            "simulation; a larger --sample narrows them. Where a long file's fate is unsure, it "
+            "counts as lost, and the range allows for both.",
+            counted(page, number(sample, "points"), "place"), number(sample, "versions_read"),
+            counted(page, number(sample, "versions"), "version"));
+    if (number(sample, "containers_probed") < number(sample, "containers"))
+        SAY(page,
+            "The fragments of %.0f of %s were looked for. The others are taken to be on "
+            "their disks; `harrow check` makes sure.",
+            number(sample, "containers_probed"),
+            counted(page, number(sample, "containers"), "container"));
+}
+
 static void write_verdict(struct page *page, json_t *streams)
 {
     double least = INFINITY;
@@ -234,6 +256,14 @@ static void write_what_if(struct page *page, json_t *report)
         write_lost_files(page, item);
 }
 
+static const char *share_range(struct page *page, json_t *point, const char *key)
+{
+    json_t *interval = json_object_get(point, format(page, "%s_interval", key));
+    double low = json_number_value(json_array_get(interval, 0));
+    double high = json_number_value(json_array_get(interval, 1));
+    return high - low > 0.0005 ? format(page, " (%.1f-%.1f)", 100 * low, 100 * high) : "";
+}
+
 static void write_robustness(struct page *page, json_t *report)
 {
     json_t *points = json_object_get(report, "robustness"), *point;
@@ -250,7 +280,9 @@ static void write_robustness(struct page *page, json_t *report)
         ROW(page, "%s\t", drawn->label);
         for (int series = 0; series < CHART_SERIES_MAX; series++) {
             drawn->values[series] = number(point, chart.series[series]);
-            ROW(page, "%s\t", percent(page, drawn->values[series]));
+            ROW(page, "%s%s\t", percent(page, drawn->values[series]),
+                json_object_get(report, "sample") ? share_range(page, point, chart.series[series])
+                                                  : "");
         }
         ROW(page, json_is_true(json_object_get(point, "exact")) ? "all %.0f\n" : "%.0f at random\n",
             number(point, "trials"));
@@ -265,6 +297,16 @@ static const char *storage_words(struct page *page, json_t *row, bool has_copies
     if (strcmp(storage, "undeduplicated") == 0)
         return "no deduplication";
     return has_copies && strcmp(storage, "actual") == 0 ? "with copies" : "deduplicated";
+}
+
+/* A sample's interval need not be symmetric; this gives its longer side. */
+static const char *loss_range(struct page *page, const struct chart_point *bar)
+{
+    double value = bar->values[0];
+    if (value == 0 && bar->high > 0)
+        return format(page, "to %s", figure(page, bar->high));
+    double margin = fmax(bar->high - value, value - bar->low);
+    return format(page, "±%.0f%%", value > 0 ? 100 * margin / value : 0);
 }
 
 /* True if the repository has deliberate copies. */
@@ -290,7 +332,7 @@ static bool write_losses(struct page *page, json_t *rows, const char *event)
             bar->low = number(estimate, "low");
             bar->high = number(estimate, "high");
             g_strlcpy(bar->caption, figure(page, value), sizeof bar->caption);
-            ROW(page, "\t%s ±%.0f%%", bar->caption, value > 0 ? 100 * (bar->high / value - 1) : 0);
+            ROW(page, "\t%s %s", bar->caption, loss_range(page, bar));
         }
         ROW(page, "\n");
     }
@@ -347,6 +389,10 @@ static void write_redundancy(struct page *page, json_t *report)
     HEADING(page, "Redundancy");
     SAY(page, "How often the same data recurs. The more references a chunk has, the more its loss "
               "would cost.");
+    if (json_object_get(redundancy, "rough"))
+        SAY(page, "These figures are rough, and have no interval: a chunk counts one reference for "
+                  "each version that uses its container, and the sources come from the beginnings "
+                  "of a few new versions. --exact counts them all.");
     double one_in = number(redundancy, "sampled_one_in");
     SAY(page, "%s, referenced %s in all and up to %s each.%s",
         counted(page, number(redundancy, "chunks"), "different chunk"),
@@ -450,11 +496,11 @@ void report_render_write(GString *out, json_t *report, const struct report_rende
         const char *field;
         void (*write)(struct page *page, json_t *report);
     } sections[] = {
-        {"repository", write_origin},       {"streams", write_streams},
-        {"losses", write_what_if},          {"streams", write_sharing_rules},
-        {"robustness", write_robustness},   {"mission", write_mission},
-        {"redundancy", write_redundancy},   {"planning", write_planning},
-        {"assumptions", write_assumptions},
+        {"repository", write_origin},     {"streams", write_streams},
+        {"sample", write_sample},         {"losses", write_what_if},
+        {"streams", write_sharing_rules}, {"robustness", write_robustness},
+        {"mission", write_mission},       {"redundancy", write_redundancy},
+        {"planning", write_planning},     {"assumptions", write_assumptions},
     };
     g_autoptr(GStringChunk) strings = g_string_chunk_new(4096);
     g_autoptr(GString) rows = g_string_new(NULL);

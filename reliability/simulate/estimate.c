@@ -21,10 +21,3 @@ double estimate_margin(const struct estimate *estimate)
     double scatter = fmax(0, estimate->squares - estimate->sum * estimate_mean(estimate));
     return 1.96 * sqrt(scatter / (estimate->count - 1) / estimate->count);
 }
-
-json_t *estimate_json(const struct estimate *estimate, double max)
-{
-    double mean = fmin(estimate_mean(estimate), max), margin = estimate_margin(estimate);
-    return json_pack("{sf sf sf}", "value", mean, "low", fmax(mean - margin, 0), "high",
-                     fmin(mean + margin, max));
-}

@@ -1,8 +1,6 @@
 /* The mean of independent samples, with its 95% interval. */
 #pragma once
 
-#include <jansson.h>
-
 /* Starts as all zero. */
 struct estimate {
     double count, sum, squares;
@@ -13,6 +11,3 @@ double estimate_mean(const struct estimate *estimate);
 
 /* Half the interval's width, by the normal approximation. */
 double estimate_margin(const struct estimate *estimate);
-
-/* {"value", "low", "high"}, each kept between 0 and `max`. */
-json_t *estimate_json(const struct estimate *estimate, double max);

@@ -5,8 +5,10 @@
 #include "reliability/model/survey.h"
 #include "reliability/simulate/simulation.h"
 
-/* Adds "udf_losses" and "use_losses" to the object `out`. `array` is what was simulated, and has a
- * berth for each container of the layout. */
-enum status magnitude_report(json_t *out, const struct survey *survey, const struct array *array,
+#include <jansson.h>
+
+/* Adds "udf_losses" and "use_losses" to the object `out`. `simulation` ran on the survey's array.
+ */
+enum status magnitude_report(json_t *out, const struct survey *survey,
                              const struct simulation *simulation,
                              const struct simulation_options *options, struct error *error);

@@ -261,6 +261,8 @@ static double sector_error_chance(struct runner *runner)
 static bool survives(struct runner *runner, struct path *path, unsigned disk)
 {
     memset(runner->per_disk, 0, runner->array->disks * sizeof *runner->per_disk);
+    if ((int)path->down_count < runner->least_spare)
+        return true;
     for (uint32_t i = 0; i < runner->array->sets->len; i++) {
         const struct disk_set *set = array_set(runner->array, i);
         if (set->spare < 0 || !array_mask_has(&set->disks, disk))
