@@ -15,6 +15,8 @@ enum {
     BLOCK = 512,
     CHECKSUM_AT = 148,
     CHECKSUM_SIZE = 8,
+    ROW_SIZE = 128,
+    ROWS_PER_CHANGE = 100,
 };
 
 static uint64_t buffer[MIB / sizeof(uint64_t)];
@@ -67,15 +69,33 @@ static void emit_members(uint64_t count, uint64_t night)
     emit_bytes(2 * BLOCK, 0, false);
 }
 
+/* Rows of text, as in a database dump. Each night changes one row in a hundred, and so about every
+ * other chunk. */
+static void emit_dump(uint64_t size, uint64_t night)
+{
+    for (uint64_t number = 0; number < size / ROW_SIZE; number++) {
+        uint64_t state = number, turn = random_next(&state) % ROWS_PER_CHANGE;
+        state = number << 20 | (night + turn) / ROWS_PER_CHANGE;
+        uint64_t row[ROW_SIZE / sizeof(uint64_t)];
+        /* Sixteen letters, so that it compresses to half. */
+        for (size_t i = 0; i < G_N_ELEMENTS(row); i++)
+            row[i] = (random_next(&state) & 0x0f0f0f0f0f0f0f0f) + 0x6161616161616161;
+        ((char *)row)[ROW_SIZE - 1] = '\n';
+        emit(row, ROW_SIZE);
+    }
+}
+
 int main(int count, char **words)
 {
-    static const char *const kinds[] = {"unique", "zeros", "members", NULL};
+    static const char *const kinds[] = {"unique", "zeros", "members", "dump", NULL};
     uint64_t amount, seed;
     struct error error;
     if (count != 4 || !g_strv_contains(kinds, words[1]) ||
         text_parse_number(&amount, words[2], 0, UINT64_MAX, &error) != STATUS_OK ||
         text_parse_number(&seed, words[3], 0, UINT32_MAX, &error) != STATUS_OK) {
-        fprintf(stderr, "usage: %s unique|zeros BYTES SEED | members COUNT NIGHT\n", words[0]);
+        fprintf(stderr,
+                "usage: %s unique|zeros BYTES SEED | members COUNT NIGHT | dump BYTES NIGHT\n",
+                words[0]);
         return 2;
     }
     static char output[MIB];
@@ -83,6 +103,8 @@ int main(int count, char **words)
     file_widen_pipe(STDOUT_FILENO);
     if (strcmp(words[1], "members") == 0)
         emit_members(amount, seed);
+    else if (strcmp(words[1], "dump") == 0)
+        emit_dump(amount, seed);
     else
         emit_bytes(amount, seed, strcmp(words[1], "unique") == 0);
     return fflush(stdout) == 0 ? EXIT_SUCCESS : EXIT_FAILURE;
