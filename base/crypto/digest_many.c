@@ -120,21 +120,38 @@ void digest_many_in(const struct sha256_lanes *lanes, const struct digest_messag
     }
 }
 
-static const struct sha256_lanes *chosen;
+static const struct sha256_lanes *offered[2]; /* the faster first; NULL where the CPU lacks it */
 
 /* Asking a virtual machine's CPU what it can do is slow, so it is asked once. */
-static void choose(void)
+static void ask_cpu(void)
 {
-    chosen = sha256_sha_ni();
-    chosen = chosen ? chosen : sha256_avx2();
+    offered[0] = sha256_avx512();
+    offered[1] = sha256_sha_ni();
+    offered[1] = offered[1] ? offered[1] : sha256_avx2();
+}
+
+/* No lane ends before the longest message does, so lanes pay only if the others can keep more than
+ * half of them busy until then. */
+static const struct sha256_lanes *lanes_for(const struct digest_message *messages, size_t count)
+{
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, ask_cpu);
+    size_t total = 0, longest = 0;
+    for (size_t i = 0; i < count; i++) {
+        total += messages[i].size;
+        longest = MAX(longest, messages[i].size);
+    }
+    for (size_t i = 0; i < G_N_ELEMENTS(offered); i++)
+        if (offered[i] && total > offered[i]->count / 2 * longest)
+            return offered[i];
+    return NULL;
 }
 
 void digest_many(const struct digest_message *messages, size_t count)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, choose);
-    if (chosen && count >= chosen->count) {
-        digest_many_in(chosen, messages, count);
+    const struct sha256_lanes *lanes = lanes_for(messages, count);
+    if (lanes) {
+        digest_many_in(lanes, messages, count);
         return;
     }
     AUTO(digest) *digest = digest_new();

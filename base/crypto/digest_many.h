@@ -1,5 +1,6 @@
-/* SHA-256 of many messages in one call: two at a time with x86's SHA instructions, or else eight
- * with AVX2. libcrypto does the work everywhere else, and is the reference. */
+/* SHA-256 of many messages in one call: sixteen at a time with AVX-512, two with x86's SHA
+ * instructions, or else eight with AVX2. libcrypto does the work everywhere else, and is the
+ * reference. */
 #pragma once
 
 #include "base/crypto/digest.h"

@@ -6,7 +6,7 @@
 
 enum {
     SHA256_BLOCK = 64,
-    SHA256_LANES_MAX = 8,
+    SHA256_LANES_MAX = 16,
 };
 
 extern const uint32_t sha256_round_constants[64];
@@ -23,5 +23,6 @@ struct sha256_lanes {
 };
 
 /* Each is NULL where the CPU lacks its instructions. */
+const struct sha256_lanes *sha256_avx512(void);
 const struct sha256_lanes *sha256_sha_ni(void);
 const struct sha256_lanes *sha256_avx2(void);

@@ -50,6 +50,13 @@ START_TEST(the_sha_instructions_hash_as_libcrypto_does)
 }
 END_TEST
 
+START_TEST(avx512_hashes_as_libcrypto_does)
+{
+    SKIP_UNLESS(sha256_avx512(), "this CPU has no AVX-512");
+    assert_sound(sha256_avx512());
+}
+END_TEST
+
 START_TEST(avx2_hashes_as_libcrypto_does)
 {
     SKIP_UNLESS(sha256_avx2(), "this CPU has no AVX2");
@@ -63,5 +70,5 @@ START_TEST(whatever_is_chosen_hashes_as_libcrypto_does)
 }
 END_TEST
 
-SUITE("digest", the_sha_instructions_hash_as_libcrypto_does, avx2_hashes_as_libcrypto_does,
-      whatever_is_chosen_hashes_as_libcrypto_does)
+SUITE("digest", the_sha_instructions_hash_as_libcrypto_does, avx512_hashes_as_libcrypto_does,
+      avx2_hashes_as_libcrypto_does, whatever_is_chosen_hashes_as_libcrypto_does)
