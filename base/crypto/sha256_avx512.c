@@ -34,6 +34,9 @@ TARGET __attribute__((always_inline)) static inline void load_block(words out[16
             struct sha256_state *state = &states[4 * group + i];
             rows[i] = _mm512_shuffle_epi8(_mm512_loadu_si512(state->next), big_endian);
             state->next += SHA256_BLOCK;
+            /* Sixteen streams are more than the CPU follows by itself. A prefetch past the end of
+             * the data is harmless. */
+            __builtin_prefetch(state->next + (size_t)3 * SHA256_BLOCK);
         }
         __m512i low[] = {_mm512_unpacklo_epi32(rows[0], rows[1]),
                          _mm512_unpacklo_epi32(rows[2], rows[3])};
