@@ -5,3 +5,6 @@ foreach(source ${programs})
   add_executable(bench_${name} ${source})
   target_link_libraries(bench_${name} PRIVATE client)
 endforeach()
+
+# For defaults.py: other values for the constants in backupd/rewrite/tuning.h, such as MERGE_MIN=4.
+target_compile_definitions(rewrite PRIVATE ${BENCH_TUNING})

@@ -15,24 +15,15 @@ from statistics import fmean
 
 import ageing_report
 import harness
-from ageing_report import CACHE_POLICIES, CACHES, POLICIES, THRESHOLDS, Aged, Night, Restore
-from harness import Harrow, Word
+from ageing_report import CACHE_POLICIES, CACHES, POLICIES, Aged, Night, Restore
+from harness import Harrow
 from workloads import DiskImage, Scattered, SourceTree, Workload
 
 KEEP = 20
 LAST = 10  # the nights over which the targets are judged
 STREAM = "nightly"
-WORKLOADS: dict[str, Callable[[int], Workload]] = {
+WORKLOADS: dict[str, Callable[..., Workload]] = {
     "source": SourceTree, "scattered": Scattered, "image": DiskImage}
-
-
-def variants(workload: str) -> dict[str, list[Word]]:
-    """The flags of `harrow stream` for each repository. Plain "har" is a stream's default."""
-    result: dict[str, list[Word]] = {
-        policy: [] if policy == "har" else ["--rewrite", policy] for policy in POLICIES}
-    if workload == "scattered":
-        result |= {f"har {percent}%": ["--utilization", percent] for percent in THRESHOLDS}
-    return result
 
 
 def restore(harrow: Harrow, version: int, cache: int, policy: str = "opt") -> Restore:
@@ -42,18 +33,27 @@ def restore(harrow: Harrow, version: int, cache: int, policy: str = "opt") -> Re
                    cpu_seconds=run.cpu_seconds)
 
 
+def collect(harrow: Harrow) -> int:
+    """Returns the bytes that are left, which are as if it had been done every night."""
+    harrow.run("forget", STREAM, "--keep-last", KEEP)
+    harrow.run("gc")
+    return harness.tree_bytes(harrow.repo)
+
+
+def verify(harrow: Harrow, data: Path, what: str) -> None:
+    if harness.output_sha256(harrow.command("restore", STREAM)) != harness.file_sha256(data):
+        sys.exit(f"{what} does not restore to its input")
+
+
 def pass_night(harrow: Harrow, data: Path, sample: bool) -> Night:
     backup = harrow.json("backup", STREAM, data)
     night = Night(night=backup["version"], bytes=backup["bytes"],
                   rewritten_bytes=backup["rewritten_bytes"], utilization=backup["utilization"])
     if sample:
-        # Collecting only now leaves what collecting every night would.
-        harrow.run("forget", STREAM, "--keep-last", KEEP)
-        harrow.run("gc")
+        night["stored_bytes"] = collect(harrow)
         stream = harrow.json("status")["streams"][0]
         night["live_containers"] = stream["containers"]
         night["manifest_bytes"] = stream["manifest_bytes"]
-        night["stored_bytes"] = harness.tree_bytes(harrow.repo)
         night["speed_factor_32"] = restore(harrow, night["night"], 32)["speed_factor"]
         night["speed_factor_128"] = restore(harrow, night["night"], 128)["speed_factor"]
     return night
@@ -63,10 +63,10 @@ def age(options: argparse.Namespace, name: str, directory: Path) -> dict[str, li
     """Feeds each night's data to all of the workload's repositories, and checks the last."""
     shutil.rmtree(directory, ignore_errors=True)
     directory.mkdir(parents=True)
-    repos = {variant: Harrow(options, directory / variant) for variant in variants(name)}
-    for variant, flags in variants(name).items():
-        repos[variant].run("init", "--compression", "none")
-        repos[variant].run("stream", STREAM, *flags)
+    repos = {policy: Harrow(options, directory / policy) for policy in options.rewrite}
+    for policy, harrow in repos.items():
+        harrow.run("init", "--compression", "none")
+        harrow.run("stream", STREAM, "--rewrite", policy)
     workload, data = WORKLOADS[name](options.seed), directory / "tonight"
     nights: dict[str, list[Night]] = {variant: [] for variant in repos}
     for night in range(1, options.nights + 1):
@@ -74,13 +74,12 @@ def age(options: argparse.Namespace, name: str, directory: Path) -> dict[str, li
         workload.write(data)
         workload.advance()
         for variant, harrow in repos.items():
-            judged = variant.startswith("har") and name == "scattered" and "+" not in variant
+            judged = variant == "har" and name == "scattered"
             sample = night in (1, options.nights) or night % 10 == 0 or (
                 judged and night > options.nights - LAST)
             nights[variant].append(pass_night(harrow, data, sample))
     for variant, harrow in repos.items():
-        if harness.output_sha256(harrow.command("restore", STREAM)) != harness.file_sha256(data):
-            sys.exit(f"{name} under {variant} does not restore to its input")
+        verify(harrow, data, f"{name} under {variant}")
     return nights
 
 
@@ -121,12 +120,16 @@ def main() -> int:
     parser.add_argument("--nights", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--workload", action="append", choices=WORKLOADS, help="default: all")
+    parser.add_argument("--rewrite", nargs="+", choices=POLICIES, default=POLICIES,
+                        help="the policies; the targets need only none and har (default: all)")
     parser.add_argument("--plots", type=Path, metavar="DIR", help="where to write the SVG files")
     parser.add_argument("--state", type=Path, metavar="DIR",
                         help="keep the aged repositories here; a later run only restores from them")
     options = parser.parse_args()
     if options.nights < 1:
         parser.error("--nights must be at least 1")
+    if not {"none", "har"} <= set(options.rewrite):
+        parser.error("--rewrite must include none and har")
     with harness.scratch(options) as scratch:
         results = {name: run_workload(options, name, options.state or scratch)
                    for name in options.workload or WORKLOADS}

@@ -13,7 +13,6 @@ from harness import KIB, MB
 POLICIES = ["none", "har", "cbr", "cap", "har+cbr", "har+cap"]
 CACHE_POLICIES = ["opt", "opt-container", "lru"]
 CACHES = [32, 64, 128]  # MiB
-THRESHOLDS = [50, 60]  # percent, besides the default
 
 
 class Night(TypedDict):
@@ -88,7 +87,7 @@ def _by_night(results: Mapping[str, Aged], title: str, unit: str,
         policy: [(night["night"], value(results[policy].nights[:night["night"]]))
                  for night in results[policy].nights
                  if "stored_bytes" in night and (night["night"] == 1 or night["night"] % 10 == 0)]
-        for policy in POLICIES})
+        for policy in results})
 
 
 def _by_cache(title: str, unit: str, series: Mapping[str, Mapping[int, Restore]],
@@ -100,7 +99,7 @@ def _by_cache(title: str, unit: str, series: Mapping[str, Mapping[int, Restore]]
 
 def draw(path: Path, results: Mapping[str, Aged]) -> None:
     speed = "MiB per container read"
-    newest = {policy: results[policy].newest["opt"] for policy in POLICIES}
+    newest = {policy: results[policy].newest["opt"] for policy in results}
     plot.write(path, [
         _by_night(results, "Speed factor, newest version, 32 MiB", speed,
                   lambda nights: nights[-1]["speed_factor_32"]),
@@ -108,7 +107,7 @@ def draw(path: Path, results: Mapping[str, Aged]) -> None:
                   lambda nights: nights[-1]["speed_factor_128"]),
         _by_cache("Speed factor, newest version, last night", speed, newest),
         _by_cache("Speed factor, oldest version, last night", speed,
-                  {policy: results[policy].oldest for policy in POLICIES}),
+                  {policy: results[policy].oldest for policy in results}),
         _by_cache("The three caches, under HAR", speed, results["har"].newest),
         _by_cache("Restore time, newest version", "CPU seconds", newest,
                   lambda one: one["cpu_seconds"]),

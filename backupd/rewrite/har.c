@@ -2,14 +2,7 @@
  * sparsely will be sparse for the next, which therefore stores its chunks again. */
 #include "backupd/rewrite/policy.h"
 #include "backupd/rewrite/topup.h"
-
-enum {
-    /* Fewer small containers than this cost a restore too little to be worth merging. */
-    MERGE_MIN = 8,
-};
-
-/* A container filled to less than this many times the threshold will soon be sparse. */
-static const double NEARLY = 1.3;
+#include "backupd/rewrite/tuning.h"
 
 struct har {
     struct policy policy;
@@ -91,8 +84,8 @@ static uint64_t content_capacity(const GArray *candidates)
 static bool is_donor(const struct candidate *candidate, double threshold,
                      const struct history *history)
 {
-    return candidate->fill < NEARLY * threshold &&
-           (candidate->utilization < 1 || candidate->used_bytes < history->new_bytes / 8);
+    return candidate->fill < TOPUP_NEARLY * threshold &&
+           (candidate->utilization < 1 || candidate->used_bytes < history->new_bytes / TINY);
 }
 
 /* Marks the sparse containers for rewriting, the emptiest first, as far as the limit goes. */
@@ -106,7 +99,7 @@ static void choose(struct har *har, double threshold, const struct history *hist
         .capacity = content_capacity(candidates),
     };
     g_autoptr(GArray) donors = g_array_new(false, false, sizeof(struct container_use));
-    double merged = history->quiet_backups == 0 ? merged_fill(candidates, threshold) : 0;
+    double merged = history->quiet_backups < SETTLE_AFTER ? merged_fill(candidates, threshold) : 0;
     for (guint i = 0; i < candidates->len; i++) {
         const struct candidate *candidate = &g_array_index(candidates, struct candidate, i);
         struct container_use use = {candidate->record->id, candidate->used_bytes};

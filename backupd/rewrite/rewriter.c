@@ -1,6 +1,7 @@
 #include "backupd/rewrite/rewriter.h"
 
 #include "backupd/rewrite/policy.h"
+#include "backupd/rewrite/tuning.h"
 #include "base/units.h"
 
 struct rewriter {
@@ -44,7 +45,7 @@ struct rewriter *rewriter_new(const struct rewrite_settings *settings,
         rewriter->by_window = cap_new(&effective);
     rewriter->window.demands = g_hash_table_new(NULL, NULL);
     rewriter->lookahead = rewriter->by_window ? effective.window : 0;
-    rewriter->settled = history->quiet_backups > 0;
+    rewriter->settled = history->quiet_backups >= SETTLE_AFTER;
     return rewriter;
 }
 

@@ -1,14 +1,6 @@
 #include "backupd/rewrite/topup.h"
 
-enum {
-    DONORS_MAX = 16,
-    /* It may rewrite this many times the new content, which bounds what it costs in space. */
-    GAP_PER_FRESH = 2,
-};
-
-/* Shares of a container to leave empty: MARGIN always, since running over would open another, and
- * DOUBT for error in the forecast, shrinking as the backup goes on. */
-static const double MARGIN = 0.02, DOUBT = 0.2;
+#include "backupd/rewrite/tuning.h"
 
 struct topup {
     struct topup_forecast forecast; /* `due` counts down */
@@ -21,7 +13,7 @@ struct topup *topup_new(const struct topup_forecast *forecast, const GArray *don
 {
     uint64_t expected = forecast->fresh + forecast->due;
     uint64_t gap = forecast->capacity - expected % forecast->capacity;
-    if (gap > forecast->room || gap > GAP_PER_FRESH * forecast->fresh)
+    if (gap > forecast->room || gap > TOPUP_GAP_PER_FRESH * forecast->fresh)
         return NULL;
     struct topup topup = {.forecast = *forecast, .target = expected + gap};
     uint64_t offered = 0, wanted = gap + (uint64_t)(DOUBT * (double)forecast->capacity);
