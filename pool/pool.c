@@ -299,6 +299,9 @@ struct disk *pool_disk(struct pool *pool, disk_number number)
 
 bool pool_disk_hangs(struct pool *pool, disk_number number, struct error *why)
 {
+    /* A fragment that salvage did not find is on no disk. */
+    if (number == 0)
+        return false;
     pthread_mutex_lock(&pool->mutex);
     const struct place *listed = NULL;
     for (guint i = 0; i < pool->members->len; i++) {

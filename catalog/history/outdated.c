@@ -3,18 +3,6 @@
 #include "catalog/store/replica.h"
 #include "pool/stripe/fragment.h"
 
-static bool is_confirmed(const struct catalog *catalog, const GPtrArray *replicas)
-{
-    bool in_repo = false, on_disk = false;
-    for (guint i = 0; i < replicas->len; i++) {
-        const struct replica *replica = replicas->pdata[i];
-        bool holds = replica_holds(replica, catalog_id(catalog));
-        in_repo |= holds && replica->number == 0;
-        on_disk |= holds && replica->number != 0;
-    }
-    return in_repo && on_disk;
-}
-
 /* A commit sets a number aside before it is used, so none from here on was used by these. */
 static container_id first_unknown(const struct verdict *verdict)
 {
@@ -46,8 +34,6 @@ static bool holds_container_from(struct disk *disk, container_id first)
 
 bool outdated_detect(const struct verdict *verdict, const GPtrArray *replicas)
 {
-    if (is_confirmed(verdict->catalog, replicas))
-        return false;
     for (guint i = 0; i < replicas->len; i++) {
         const struct replica *replica = replicas->pdata[i];
         if (replica->number != 0 && replica->failure.status == STATUS_OK &&

@@ -5,6 +5,5 @@
 #include "catalog/history/verdict.h"
 
 /* True if a disk that has lost its roots holds a container that neither the verdict's catalog nor
- * a fork came to. It lists fragments only where a disk has no root, and never if both REPO and a
- * disk hold that catalog: the containers are then another history's. */
+ * a fork came to. It lists fragments only where a disk has no root. */
 bool outdated_detect(const struct verdict *verdict, const GPtrArray *replicas);

@@ -157,6 +157,11 @@ static enum status admit(struct repo *repo, const struct observer *observer, str
     return repo->write ? claim(repo, error) : STATUS_OK;
 }
 
+bool repo_is_outdated(const struct repo *repo)
+{
+    return repo->opened_outdated;
+}
+
 static enum status check_not_outdated(const struct repo *repo, const struct observer *observer,
                                       struct error *error)
 {

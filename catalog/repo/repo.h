@@ -40,6 +40,9 @@ struct catalog *repo_catalog(struct repo *repo);
  * notes that only later releases know, such as the history of jobs, are not kept for it. */
 bool repo_is_format_1(struct repo *repo);
 
+/* True if only an outdated root was left when it was opened. */
+bool repo_is_outdated(const struct repo *repo);
+
 struct pool *repo_pool(const struct repo *repo);
 
 /* Absolute. Local state (the index, scratch files, a scrub's position) goes in here. */

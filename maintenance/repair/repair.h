@@ -10,7 +10,8 @@ struct replacement {
 struct repair_options {
     bool quick;   /* reads only the containers that are known to need it */
     bool salvage; /* looks on the disks for containers that the directory lacks or cannot find */
-    bool catalog_lost; /* as salvage_open found; then it also looks for versions */
+    bool catalog_lost;  /* as salvage_open found; then it also looks for versions */
+    bool abandon_disks; /* salvages even if missing disks may hold versions */
     const struct replacement *replacements;
     size_t replacement_count;
 };

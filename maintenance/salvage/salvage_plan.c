@@ -92,21 +92,49 @@ static void add_catalog_drops(GPtrArray *drops, const struct catalog *draft, boo
 }
 
 /* A blank catalog lists only the disks that are present. */
+static GPtrArray *absent_disks(struct pool *pool)
+{
+    GPtrArray *absent = g_ptr_array_new_with_free_func(g_free);
+    g_autoptr(GArray) states = pool_disks(pool);
+    g_autoptr(GHashTable) listed = g_hash_table_new(g_str_hash, g_str_equal);
+    for (guint i = 0; i < states->len; i++) {
+        const struct pool_disk_state *state = &g_array_index(states, struct pool_disk_state, i);
+        g_hash_table_add(listed, (char *)state->member.location);
+        if (!state->disk && !state->member.draining)
+            g_ptr_array_add(absent, g_strdup(state->member.location));
+    }
+    g_autoptr(GPtrArray) locations = pool_locations(pool);
+    for (guint i = 0; i < locations->len; i++)
+        if (!g_hash_table_contains(listed, locations->pdata[i]))
+            g_ptr_array_add(absent, g_strdup(locations->pdata[i]));
+    return absent;
+}
+
 static void add_absent_disks(GPtrArray *drops, struct pool *pool)
 {
-    g_autoptr(GPtrArray) locations = pool_locations(pool);
-    g_autoptr(GArray) states = pool_disks(pool);
-    for (guint i = 0; i < locations->len; i++) {
-        bool present = false;
-        for (guint n = 0; n < states->len; n++) {
-            const struct pool_disk_state *state = &g_array_index(states, struct pool_disk_state, n);
-            present |= state->disk && strcmp(state->member.location, locations->pdata[i]) == 0;
-        }
-        if (!present)
-            g_ptr_array_add(drops, g_strdup_printf("it drops what only the missing disk %s holds, "
-                                                   "which may be a whole catalog",
-                                                   (const char *)locations->pdata[i]));
-    }
+    g_autoptr(GPtrArray) absent = absent_disks(pool);
+    for (guint i = 0; i < absent->len; i++)
+        g_ptr_array_add(drops, g_strdup_printf("it drops what only the missing disk %s holds, "
+                                               "which may be a whole catalog",
+                                               (const char *)absent->pdata[i]));
+}
+
+/* Past the parity, a whole version may be out of sight with no broken container to show for it. */
+enum status salvage_plan_check_disks(const struct salvage_plan *plan, struct pool *pool,
+                                     const struct catalog *draft, size_t dead_disks,
+                                     struct error *error)
+{
+    g_autoptr(GPtrArray) absent = absent_disks(pool);
+    if (absent->len <= dead_disks ||
+        (plan->broken_containers == 0 && absent->len <= draft->settings.parity))
+        return STATUS_OK;
+    g_ptr_array_add(absent, NULL);
+    g_autofree char *names = g_strjoinv(", ", (char **)absent->pdata);
+    return error_set(error, STATUS_REFUSED,
+                     "a salvage without the missing disks could drop versions for good, so nothing "
+                     "is changed; connect them and run it again, or add --abandon-disks if they "
+                     "are dead: %s",
+                     names);
 }
 
 static void add_count(GPtrArray *drops, uint64_t count, const char *what)

@@ -77,7 +77,8 @@ static enum status run(struct call *call, struct error *error)
 {
     struct repair_options options = {.quick = arguments_flag(call, "quick"),
                                      .salvage = arguments_flag(call, "salvage"),
-                                     .catalog_lost = arguments_flag(call, "catalog_lost")};
+                                     .catalog_lost = arguments_flag(call, "catalog_lost"),
+                                     .abandon_disks = arguments_flag(call, "abandon_disks")};
     if (arguments_flag(call, "dry_run"))
         return preview(call, &options, error);
     g_autoptr(GArray) replacements = g_array_new(false, false, sizeof(struct replacement));
@@ -122,6 +123,8 @@ static const struct argument arguments[] = {
      .help = "merge a second history without those of its versions that cannot be read"},
     {"salvage", .help = "when every copy of the catalog is lost, find the versions from their "
                         "recipes; at a terminal it asks first"},
+    {"abandon_disks",
+     .help = "with --salvage: the missing disks are dead, so drop the versions that need them"},
     {"dry_run", .letter = 'n',
      .help = "with --salvage: change nothing, and show what it would find and drop"},
     {"catalog_lost", .local_only = true},

@@ -117,7 +117,8 @@ static void write_sample(struct page *page, json_t *report)
     json_t *sample = json_object_get(report, "sample");
     HEADING(page, "Sample");
     SAY(page, "This report does not read everything; --exact does. What each stream can lose, and "
-              "every chance of a loss, come from the whole catalog.");
+              "every chance of a loss, come from the whole catalog. What --fail-disk would lose is "
+              "never sampled.");
     if (number(sample, "points") > 0)
         SAY(page,
             "How much would be lost is estimated from %s in %.0f of %s. The ranges, in brackets or "

@@ -91,24 +91,27 @@ def test_a_repair_with_disks_away_condemns_nothing(make_repo):
     assert repo.backup("web", DATA)["new_bytes"] == 0
 
 
-def leave_only_an_old_catalog(repo):
+def leave_only_an_old_catalog(repo, restores_repo=False):
     """Returns the contents of the three versions, of which that catalog knows the first."""
     nights = [random_bytes(100_000, night) for night in range(3)]
     repo.backup("web", nights[0])
-    unplug(repo.disks[2])
+    old_repo = shutil.copytree(repo.path, repo.path.with_name("old-repo"))
+    unplug(repo.disks[-1])
     for data in nights[1:]:
         repo.backup("web", data)
-    for top in (repo.path, *repo.disks[:2]):
+    for top in (repo.path, *repo.disks[:-1]):
         shutil.rmtree(top / "catalog")
-    replug(repo.disks[2])
+    replug(repo.disks[-1])
+    if restores_repo:
+        shutil.copytree(old_repo / "catalog", repo.path / "catalog")
     return nights
 
 
-@pytest.mark.parametrize("loses_repo", [False, True])
-def test_nothing_is_written_on_an_old_catalog_until_later_versions_are_salvaged(make_repo,
-                                                                                loses_repo):
+@pytest.mark.parametrize("fate", ["loses its catalog", "is lost", "is put back as it was"])
+def test_nothing_is_written_on_an_old_catalog_until_later_versions_are_salvaged(make_repo, fate):
+    loses_repo = fate == "is lost"
     repo = make_repo("--data-fragments=1", "--parity=1", disks=3)
-    nights = leave_only_an_old_catalog(repo)
+    nights = leave_only_an_old_catalog(repo, restores_repo=fate == "is put back as it was")
     disks = [f"--disk={disk}" for disk in repo.disks if loses_repo]
     if loses_repo:
         shutil.rmtree(repo.path)
@@ -118,6 +121,7 @@ def test_nothing_is_written_on_an_old_catalog_until_later_versions_are_salvaged(
     assert names(repo) == before
     done = repo.run("restore", "web")
     assert done.stdout == nights[0] and "repair --salvage" in done.err
+    repo.run("status", code=3)
 
     assert "older copy of the catalog" in repo.run("repair", "--salvage", *disks).err
     repo.backup("web", b"data")
@@ -131,3 +135,50 @@ def test_one_catalog_that_is_not_old_is_enough(make_repo):
     for top in (repo.path, *repo.disks[:2]):
         shutil.rmtree(top / "catalog")
     assert repo.backup("web", DATA)["warnings"] == []
+
+
+@pytest.mark.parametrize("keeps_old_catalog", [False, True])
+def test_salvage_waits_for_disks_that_hold_versions(make_repo, keeps_old_catalog):
+    repo = make_repo(disks=4)
+    nights = leave_only_an_old_catalog(repo)
+    if not keeps_old_catalog:
+        shutil.rmtree(repo.disks[-1] / "catalog")
+    before = names(repo)
+    for disk in repo.disks[:2]:
+        unplug(disk)
+    refusal = repo.run("repair", "--salvage", code=1).err
+    assert "--abandon-disks" in refusal and f"{repo.disks[0]}, {repo.disks[1]}" in refusal
+    for disk in repo.disks[:2]:
+        replug(disk)
+    assert names(repo) == before
+    repo.run("repair", "--salvage")
+    repo.run("gc")
+    assert [repo.restore(name) for name in repo.versions()] == nights
+
+
+def test_salvage_goes_on_without_a_disk_that_the_parity_covers(make_repo):
+    repo = make_repo(disks=4)
+    repo.backup("web", DATA)
+    lose_catalog(repo)
+    shutil.rmtree(repo.disks[0])
+    assert repo.json("repair", "--salvage")["versions_salvaged"] == 1
+    assert repo.restore("web") == DATA
+
+
+@pytest.mark.parametrize("replaces_at_once", [False, True])
+def test_dead_disks_can_be_given_up_and_replaced(make_repo, tmp_path, replaces_at_once):
+    repo = make_repo(disks=4)
+    nights = leave_only_an_old_catalog(repo)
+    replace = [f"--replace={disk}={tmp_path}/new{n}" for n, disk in enumerate(repo.disks[:2])]
+    for disk in repo.disks[:2]:
+        shutil.rmtree(disk)
+    if replaces_at_once:
+        repo.run("repair", "--salvage", *replace)
+    else:
+        done = repo.run("repair", "--salvage", "--abandon-disks", code=3)
+        assert "whose versions it drops: 2" in done.err
+        repo.run("check", code=3)
+        repo.run("repair", *replace)
+    repo.run("gc")
+    repo.run("check", "--read-data")
+    assert [repo.restore(name) for name in repo.versions()] == nights[:1]
