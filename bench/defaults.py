@@ -37,7 +37,8 @@ NEVER = 1_000_000
 ALIASES = {"default": "", "no-topping-up": "TOPUP_GAP_PER_FRESH=0",
            "no-merging": f"MERGE_MIN={NEVER}", "no-settling": f"SETTLE_AFTER={NEVER}"}
 VARIANTS = ["default", "utilization=45", "utilization=60", "no-topping-up", "no-merging"]
-SMALL_CACHE, DEFAULT_CACHE = 16, 128  # MiB; the first holds about half of a compressed version
+DEFAULT_CACHE = 128  # MiB
+SMALL_CACHES = {"text": 16, "noise": 32, "plain": 32}  # MiB; under half of a stored version
 SAMPLES = 3  # nights of the second half on which restores and space are measured
 DUMP_ROWS, DUMP_NIGHTS = 200_000, 60  # as in deltas.py, so that the two can share --dumps
 
@@ -111,7 +112,8 @@ def containers_read(harrow: Harrow, cache: int) -> int:
                            drain=True)["containers_read"])
 
 
-def pass_night(harrow: Harrow, data: Path, sample: bool, outcome: Outcome) -> None:
+def pass_night(harrow: Harrow, data: Path, sample: bool, small_cache: int,
+               outcome: Outcome) -> None:
     backup = harrow.json("backup", STREAM, data)
     outcome.size.append(backup["bytes"])
     outcome.rewritten.append(backup["rewritten_bytes"])
@@ -119,7 +121,7 @@ def pass_night(harrow: Harrow, data: Path, sample: bool, outcome: Outcome) -> No
     outcome.containers.append(backup["containers"])
     if sample:
         outcome.space.append(ageing.collect(harrow))
-        outcome.small_reads.append(containers_read(harrow, SMALL_CACHE))
+        outcome.small_reads.append(containers_read(harrow, small_cache))
         outcome.default_reads.append(containers_read(harrow, DEFAULT_CACHE))
 
 
@@ -136,7 +138,7 @@ def age(options: argparse.Namespace, name: str, seed: int, variants: Sequence[Va
     sampled = {nights - index * nights // (2 * SAMPLES) for index in range(SAMPLES)}
     for night, data in enumerate(inputs(options, name, seed, directory / "tonight"), 1):
         for harrow, outcome in zip(repos, outcomes):
-            pass_night(harrow, data, night in sampled, outcome)
+            pass_night(harrow, data, night in sampled, SMALL_CACHES[options.data], outcome)
     for variant, harrow, outcome in zip(variants, repos, outcomes):
         outcome.quiet_rewritten = [harrow.json("backup", STREAM, data)["rewritten_bytes"]
                                    for _ in range(options.quiet_nights)]
@@ -166,7 +168,7 @@ def second_half(nightly: Sequence[int]) -> Sequence[int]:
 FIGURES: dict[str, Callable[[Outcome], float]] = {
     "Containers used": lambda one: fmean(second_half(one.containers)),
     f"Read, {DEFAULT_CACHE}M": lambda one: fmean(one.default_reads),
-    f"Read, {SMALL_CACHE}M": lambda one: fmean(one.small_reads),
+    "Read, small cache": lambda one: fmean(one.small_reads),
     "Rewritten %": lambda one: 100 * sum(one.rewritten) / sum(one.size),
     "Space, MB": lambda one: fmean(one.space) / MB,
 }

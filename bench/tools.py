@@ -97,4 +97,4 @@ class Borg(Tool):
 
 
 ALL: dict[str, type[Tool]] = {"harrow": Harrow, "restic": Restic, "borg": Borg}
-WITH_ENCRYPTED = {**ALL, "encrypted": EncryptedHarrow}
+WITH_ENCRYPTED: dict[str, type[Tool]] = {**ALL, "encrypted": EncryptedHarrow}

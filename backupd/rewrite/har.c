@@ -85,7 +85,7 @@ static bool is_donor(const struct candidate *candidate, double threshold,
                      const struct history *history)
 {
     return candidate->fill < TOPUP_NEARLY * threshold &&
-           (candidate->utilization < 1 || candidate->used_bytes < history->new_bytes / TINY);
+           (candidate->utilization < 1 || candidate->used_bytes < history->new_bytes / TOPUP_TINY);
 }
 
 /* Marks the sparse containers for rewriting, the emptiest first, as far as the limit goes. */

@@ -2,6 +2,10 @@
 
 #include "backupd/rewrite/tuning.h"
 
+enum {
+    DONORS_MAX = 16, /* they are searched for each chunk */
+};
+
 struct topup {
     struct topup_forecast forecast; /* `due` counts down */
     uint64_t target;                /* a whole number of containers */
@@ -16,7 +20,7 @@ struct topup *topup_new(const struct topup_forecast *forecast, const GArray *don
     if (gap > forecast->room || gap > TOPUP_GAP_PER_FRESH * forecast->fresh)
         return NULL;
     struct topup topup = {.forecast = *forecast, .target = expected + gap};
-    uint64_t offered = 0, wanted = gap + (uint64_t)(DOUBT * (double)forecast->capacity);
+    uint64_t offered = 0, wanted = gap + (uint64_t)(TOPUP_DOUBT * (double)forecast->capacity);
     for (guint i = 0; i < MIN(donors->len, DONORS_MAX) && offered < wanted; i++) {
         topup.donors[topup.donor_count++] = g_array_index(donors, struct container_use, i);
         offered += topup.donors[i].used_bytes;
@@ -35,7 +39,7 @@ static double projection(const struct topup_forecast *forecast, const struct win
     double to_come = 1 - MIN(1, (double)window->left / (double)forecast->input);
     return (double)(window->new_content + window->rewritten_content + forecast->due) +
            to_come * (double)forecast->fresh +
-           (MARGIN + to_come * DOUBT) * (double)forecast->capacity;
+           (TOPUP_MARGIN + to_come * TOPUP_DOUBT) * (double)forecast->capacity;
 }
 
 /* Room is reserved for the better donors, so that all but the last one are emptied entirely. */

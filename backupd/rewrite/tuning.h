@@ -18,23 +18,21 @@
 #define TOPUP_GAP_PER_FRESH 2
 #endif
 
+/* It takes from a fully used container only if a night's new content is this many times as much. */
+#ifndef TOPUP_TINY
+#define TOPUP_TINY 8
+#endif
+
+/* Shares of a container that it leaves empty: the margin always, since running over would open
+ * another, and the doubt for error in the forecast, shrinking as the backup goes on. */
+#ifndef TOPUP_MARGIN
+#define TOPUP_MARGIN 0.02
+#endif
+#ifndef TOPUP_DOUBT
+#define TOPUP_DOUBT 0.2
+#endif
+
 /* After this many backups in a row without new content, merging, CBR and CAP rest. */
 #ifndef SETTLE_AFTER
 #define SETTLE_AFTER 1
-#endif
-
-#ifndef DONORS_MAX
-#define DONORS_MAX 16
-#endif
-
-#ifndef MARGIN
-#define MARGIN 0.02
-#endif
-
-#ifndef DOUBT
-#define DOUBT 0.2
-#endif
-
-#ifndef TINY
-#define TINY 8
 #endif
