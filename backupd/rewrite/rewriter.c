@@ -24,7 +24,7 @@ struct rewrite_settings rewriter_effective_settings(const struct rewrite_setting
     bool hybrid = settings->policy & REWRITE_HAR;
     return (struct rewrite_settings){
         .policy = settings->policy,
-        .utilization = or_default(settings->utilization, 53),
+        .utilization = or_default(settings->utilization, 56),
         .har_limit = or_default(settings->har_limit, 50000),
         .cbr_limit = or_default(settings->cbr_limit, hybrid ? 5000 : 50000),
         .window = or_default(settings->window, 20 * MIB),
