@@ -23,8 +23,8 @@ static enum status repair_catalog(const struct repair *repair, struct error *err
     struct audit audit;
     TRY(audit_catalog(&audit, repair->repo, NULL, error));
     if (audit.lost_pages > 0)
-        TRY(recover_records(repair->repo, false, 0, repair->observer, &result->containers_salvaged,
-                            error));
+        TRY(recover_records(repair->repo, false, false, repair->observer,
+                            &result->containers_salvaged, error));
     TRY(recover_versions(repair->repo, repair->observer, &result->versions_salvaged, error));
     enum status status = audit_repair(&audit, repair->repo, repair->observer, error);
     uint64_t bad = audit.bad_copies + audit.lost_manifests;
@@ -102,9 +102,8 @@ enum status repair_run(struct repo *repo, const struct repair_options *options,
     g_autoptr(GArray) successions = g_array_new(false, false, sizeof(struct succession));
     /* This must be the first commit of a salvaged catalog, since its records keep gc away. */
     if (options->salvage || options->catalog_lost)
-        TRY(recover_records(repo, options->catalog_lost,
-                            options->abandon_disks ? SIZE_MAX : options->replacement_count,
-                            observer, &result->containers_salvaged, error));
+        TRY(recover_records(repo, options->catalog_lost, options->abandon_disks, observer,
+                            &result->containers_salvaged, error));
     result->labels_mended = labels_repair(repo_pool(repo), observer);
     TRY(replace_disks(&repair, successions, error));
     TRY(repair_catalog(&repair, error));

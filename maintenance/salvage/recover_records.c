@@ -252,7 +252,7 @@ static enum status recover_all(struct recovery *recovery, const struct observer 
 
 /* Fills the draft, and says what committing it would mean. */
 static enum status stage(struct recover_preview *out, struct txn *txn, struct repo *repo,
-                         bool versions_lost, size_t dead_disks, const struct observer *observer,
+                         bool versions_lost, bool abandon_disks, const struct observer *observer,
                          struct error *error)
 {
     g_autoptr(GArray) found = g_array_new(false, false, sizeof(struct found_container));
@@ -263,9 +263,8 @@ static enum status stage(struct recover_preview *out, struct txn *txn, struct re
             error->status = STATUS_IO;
         return error_wrap(error, "stopped before anything was dropped");
     }
-    if (versions_lost)
-        TRY(salvage_plan_check_disks(&recovery.plan, repo_pool(repo), txn_draft(txn), dead_disks,
-                                     error));
+    if (versions_lost && !abandon_disks)
+        TRY(salvage_plan_check_disks(&recovery.plan, repo, txn_draft(txn), error));
     *out = (struct recover_preview){
         recovery.plan.containers, recovery.plan.versions, txn_draft(txn)->settings,
         salvage_plan_drops(&recovery.plan, repo, txn_draft(txn), versions_lost)};
@@ -277,15 +276,15 @@ enum status recover_records_preview(struct recover_preview *out, struct repo *re
                                     struct error *error)
 {
     AUTO(txn) *txn = txn_begin(repo);
-    return stage(out, txn, repo, versions_lost, SIZE_MAX, observer, error);
+    return stage(out, txn, repo, versions_lost, true, observer, error);
 }
 
-enum status recover_records(struct repo *repo, bool versions_lost, size_t dead_disks,
+enum status recover_records(struct repo *repo, bool versions_lost, bool abandon_disks,
                             const struct observer *observer, uint64_t *count, struct error *error)
 {
     AUTO(txn) *txn = txn_begin(repo);
     struct recover_preview preview;
-    TRY(stage(&preview, txn, repo, versions_lost, dead_disks, observer, error));
+    TRY(stage(&preview, txn, repo, versions_lost, abandon_disks, observer, error));
     g_autoptr(GPtrArray) drops = preview.drops;
     for (guint i = 0; i < drops->len; i++)
         observer_warn(observer, "salvage: %s", (const char *)drops->pdata[i]);

@@ -6,8 +6,8 @@
 /* Lists every container that the directory lacks or has out of date, after dropping its lost pages,
  * and commits. With `versions_lost`, recipes become RECORD_SALVAGED. Adds to `*count`. Warns of
  * what is dropped before it commits, and fails rather than drop what it could not read.
- * `dead_disks` is how many of the missing disks the administrator has given up. */
-enum status recover_records(struct repo *repo, bool versions_lost, size_t dead_disks,
+ * Unless `abandon_disks`, that includes what disks that are not there may hold. */
+enum status recover_records(struct repo *repo, bool versions_lost, bool abandon_disks,
                             const struct observer *observer, uint64_t *count, struct error *error);
 
 struct recover_preview {

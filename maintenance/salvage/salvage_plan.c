@@ -120,13 +120,18 @@ static void add_absent_disks(GPtrArray *drops, struct pool *pool)
 }
 
 /* Past the parity, a whole version may be out of sight with no broken container to show for it. */
-enum status salvage_plan_check_disks(const struct salvage_plan *plan, struct pool *pool,
-                                     const struct catalog *draft, size_t dead_disks,
-                                     struct error *error)
+enum status salvage_plan_check_disks(const struct salvage_plan *plan, struct repo *repo,
+                                     const struct catalog *draft, struct error *error)
 {
-    g_autoptr(GPtrArray) absent = absent_disks(pool);
-    if (absent->len <= dead_disks ||
-        (plan->broken_containers == 0 && absent->len <= draft->settings.parity))
+    g_autoptr(GPtrArray) absent = absent_disks(repo_pool(repo));
+    AUTO(catalog) *base = repo_catalog(repo);
+    /* With no catalog to list the disks, broken containers are the only sign of an unnamed one. */
+    if (absent->len == 0 && base->generation == 0 && plan->broken_containers > 0)
+        return error_set(error, STATUS_REFUSED,
+                         "some containers have too few fragments on these disks, so nothing is "
+                         "changed; if the pool has more disks, name them all with --disk, and "
+                         "otherwise add --abandon-disks");
+    if (absent->len == 0 || (plan->broken_containers == 0 && absent->len <= draft->settings.parity))
         return STATUS_OK;
     g_ptr_array_add(absent, NULL);
     g_autofree char *names = g_strjoinv(", ", (char **)absent->pdata);

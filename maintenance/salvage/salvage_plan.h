@@ -34,11 +34,9 @@ enum status salvage_plan_add(struct salvage_plan *plan, struct pool *pool,
 /* For a catalog that was lost whole: sets K and M. */
 void salvage_plan_infer_code(const struct salvage_plan *plan, struct repo_settings *settings);
 
-/* For a catalog that was lost: STATUS_REFUSED if missing disks may hold what it would drop, unless
- * there are no more of them than `dead_disks`. */
-enum status salvage_plan_check_disks(const struct salvage_plan *plan, struct pool *pool,
-                                     const struct catalog *draft, size_t dead_disks,
-                                     struct error *error);
+/* For a catalog that was lost: STATUS_REFUSED if missing disks may hold what it would drop. */
+enum status salvage_plan_check_disks(const struct salvage_plan *plan, struct repo *repo,
+                                     const struct catalog *draft, struct error *error);
 
 /* A new array of sentences, one for each thing that is dropped or guessed. `draft` is the catalog
  * to be. */

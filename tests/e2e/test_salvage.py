@@ -148,11 +148,27 @@ def test_salvage_waits_for_disks_that_hold_versions(make_repo, keeps_old_catalog
         unplug(disk)
     refusal = repo.run("repair", "--salvage", code=1).err
     assert "--abandon-disks" in refusal and f"{repo.disks[0]}, {repo.disks[1]}" in refusal
+    repo.run("repair", "--salvage", "--replace=no=such", "--replace=nor=this", code=1)
     for disk in repo.disks[:2]:
         replug(disk)
     assert names(repo) == before
     repo.run("repair", "--salvage")
     repo.run("gc")
+    assert [repo.restore(name) for name in repo.versions()] == nights
+
+
+@pytest.mark.parametrize("named", [slice(0, 2), slice(2, 4)])
+def test_salvage_waits_for_disks_that_were_not_named(make_repo, named):
+    repo = make_repo("--data-fragments=3", "--parity=1", disks=4)
+    nights = [random_bytes(100_000, night) for night in range(4)]
+    for data in nights:
+        repo.backup("web", data)
+    lose_catalog(repo)
+    shutil.rmtree(repo.path)
+    disks = [f"--disk={disk}" for disk in repo.disks]
+    assert "--abandon-disks" in repo.run("repair", "--salvage", *disks[named], code=1).err
+    repo.run("repair", "--salvage", code=1)
+    repo.run("repair", "--salvage", *disks)
     assert [repo.restore(name) for name in repo.versions()] == nights
 
 
@@ -173,7 +189,7 @@ def test_dead_disks_can_be_given_up_and_replaced(make_repo, tmp_path, replaces_a
     for disk in repo.disks[:2]:
         shutil.rmtree(disk)
     if replaces_at_once:
-        repo.run("repair", "--salvage", *replace)
+        repo.run("repair", "--salvage", "--abandon-disks", *replace)
     else:
         done = repo.run("repair", "--salvage", "--abandon-disks", code=3)
         assert "whose versions it drops: 2" in done.err

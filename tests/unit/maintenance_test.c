@@ -206,7 +206,7 @@ START_TEST(gc_refuses_to_run_until_an_interrupted_salvage_is_finished)
     uint64_t count = 0;
     ASSERT_OK(salvage_open(&repo, &salvaged, rig->path,
                            &(struct repo_options){.pool = rig->options.pool}, NULL, &suite_error));
-    ASSERT_OK(recover_records(repo, salvaged, 0, NULL, &count, &suite_error));
+    ASSERT_OK(recover_records(repo, salvaged, false, NULL, &count, &suite_error));
     repo_close(repo);
 
     ASSERT_FAILS(rig_call(rig, "gc", NULL), STATUS_REFUSED, "harrow repair");
