@@ -1,5 +1,7 @@
 #include "tests/support/volume.h"
 
+#include <pthread.h>
+
 #include "base/random.h"
 #include "base/units.h"
 
@@ -48,9 +50,21 @@ static void show(struct volume *volume, const char *name, GBytes *bytes)
     apply(volume->seen, name, bytes);
 }
 
+/* As g_intern_string, which leaks its table once there are thousands of names. */
+static const char *keep_name(const char *name)
+{
+    static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+    static GStringChunk *names;
+    pthread_mutex_lock(&mutex);
+    names = names ? names : g_string_chunk_new(4096);
+    const char *kept = g_string_chunk_insert_const(names, name);
+    pthread_mutex_unlock(&mutex);
+    return kept;
+}
+
 void volume_change(struct volume *volume, const char *name, GBytes *bytes)
 {
-    struct change change = {g_intern_string(name), bytes ? g_bytes_ref(bytes) : NULL};
+    struct change change = {keep_name(name), bytes ? g_bytes_ref(bytes) : NULL};
     show(volume, change.name, bytes);
     g_array_append_val(volume->changes, change);
 }
