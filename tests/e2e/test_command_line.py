@@ -38,7 +38,7 @@ def test_the_overview_names_every_command():
     text = harrow("--help").out
     assert [name for name in command_names() if f"\n  {name} " not in text] == []
     assert harrow("help", "list").out == harrow("list", "-h").out
-    assert harrow("--version").out.startswith("harrow 1.")
+    assert harrow("--version").out.startswith("harrow 2.")
 
 
 @pytest.mark.parametrize("args, words", [
