@@ -60,7 +60,8 @@ class Server:
     def await_start(self, add_admin=True):
         self.url = self.await_log(r"listening on (\S+)")[1]
         self.port = int(self.url.rsplit(":", 1)[1])
-        self.admin = self.token(f"admin{self.process.pid}", "admin") if add_admin else None
+        # Process ids come round again in a long run, so they make no unique name.
+        self.admin = self.token(f"admin{time.monotonic_ns()}", "admin") if add_admin else None
 
     def log(self):
         return self._log_path.read_text()
