@@ -253,9 +253,10 @@ static enum status read_frame_back(const void *context, size_t i, struct error *
     const struct written *written = context;
     struct frame frame = written->table->frames[i];
     g_autofree uint8_t *opened = NULL;
-    if (written->builder->master)
-        frame.bytes = opened =
-            unseal(written->builder, written->image, (uint32_t)i, frame.bytes, frame.size);
+    if (written->builder->master) {
+        opened = unseal(written->builder, written->image, (uint32_t)i, frame.bytes, frame.size);
+        frame.bytes = opened;
+    }
     return frame_check(written->table, &frame, error);
 }
 
