@@ -259,6 +259,36 @@ static int compare_states(const void *a, const void *b)
            ((const struct pool_disk_state *)b)->member.number;
 }
 
+static bool lists(const struct pool *pool, disk_number number)
+{
+    for (guint i = 0; i < pool->members->len; i++)
+        if (g_array_index(pool->members, struct pool_member, i).number == number)
+            return true;
+    return false;
+}
+
+/* Appends a struct pool_disk_state for each labelled disk that is no member. */
+static void add_unlisted(GArray *states, const struct pool *pool)
+{
+    for (guint i = 0; i < pool->places->len; i++) {
+        const struct place *place = pool->places->pdata[i];
+        struct pool_member member = {.number = place->number};
+        if (place->number == 0 || lists(pool, place->number) || place_of(pool, &member) != place)
+            continue;
+        struct pool_disk_state state = state_of(pool, &member);
+        g_array_append_val(states, state);
+    }
+}
+
+GArray *pool_unlisted_disks(struct pool *pool)
+{
+    GArray *states = g_array_new(false, false, sizeof(struct pool_disk_state));
+    pthread_mutex_lock(&pool->mutex);
+    add_unlisted(states, pool);
+    pthread_mutex_unlock(&pool->mutex);
+    return states;
+}
+
 GArray *pool_disks(struct pool *pool)
 {
     GArray *states = g_array_new(false, false, sizeof(struct pool_disk_state));
@@ -268,14 +298,8 @@ GArray *pool_disks(struct pool *pool)
             state_of(pool, &g_array_index(pool->members, struct pool_member, i));
         g_array_append_val(states, state);
     }
-    for (guint i = 0; !pool->has_members && i < pool->places->len; i++) {
-        const struct place *place = pool->places->pdata[i];
-        struct pool_member member = {.number = place->number};
-        if (place->number == 0 || place_of(pool, &member) != place)
-            continue;
-        struct pool_disk_state state = state_of(pool, &member);
-        g_array_append_val(states, state);
-    }
+    if (!pool->has_members)
+        add_unlisted(states, pool);
     pthread_mutex_unlock(&pool->mutex);
     g_array_sort(states, compare_states);
     return states;
@@ -385,9 +409,7 @@ enum status pool_missing_status(struct pool *pool)
 static bool is_member(struct pool *pool, disk_number number)
 {
     pthread_mutex_lock(&pool->mutex);
-    bool found = false;
-    for (guint i = 0; i < pool->members->len; i++)
-        found |= g_array_index(pool->members, struct pool_member, i).number == number;
+    bool found = lists(pool, number);
     pthread_mutex_unlock(&pool->mutex);
     return found;
 }

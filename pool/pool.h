@@ -50,6 +50,10 @@ void pool_set_members(struct pool *pool, const struct pool_member *members, size
 /* A new array of struct pool_disk_state, by number. */
 GArray *pool_disks(struct pool *pool);
 
+/* Likewise, but in no order, of the present disks that have this pool's label and are no members.
+ */
+GArray *pool_unlisted_disks(struct pool *pool);
+
 /* NULL if that disk is missing or no member. Valid until pool_free. */
 struct disk *pool_disk(struct pool *pool, disk_number number);
 

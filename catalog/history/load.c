@@ -63,9 +63,11 @@ static enum status load_survey(struct repo *repo, const struct repo_options *opt
         return error_set(error, STATUS_CORRUPT, "no disk holds its root");
     TRY(roots_check_password(roots, verdict->catalog, error));
     repo->highest = MAX(repo->highest, replica_highest(replicas));
-    if (!repo->catalog)
-        repo->opened_outdated = outdated_detect(verdict, replicas);
-    return adopt(repo, verdict, verdict->catalog, error);
+    bool is_opening = !repo->catalog;
+    TRY(adopt(repo, verdict, verdict->catalog, error));
+    if (is_opening)
+        repo->opened_outdated = outdated_detect(repo, replicas);
+    return STATUS_OK;
 }
 
 /* Nothing is called lost while a copy of it may lie where we could not look. */

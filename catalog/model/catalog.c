@@ -125,6 +125,14 @@ static guint place_of_name(const struct catalog *catalog, const char *name)
     return low;
 }
 
+struct pool_member *catalog_disk(const struct catalog *catalog, disk_number number)
+{
+    for (guint i = 0; i < catalog->disks->len; i++)
+        if (g_array_index(catalog->disks, struct pool_member, i).number == number)
+            return &g_array_index(catalog->disks, struct pool_member, i);
+    return NULL;
+}
+
 struct stream *catalog_stream(const struct catalog *catalog, const char *name)
 {
     guint index = place_of_name(catalog, name);

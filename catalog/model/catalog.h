@@ -217,6 +217,7 @@ struct stream_settings catalog_default_stream_settings(void);
 bool catalog_stores_deltas(const struct repo_settings *repo, const struct stream_settings *stream);
 
 /* These give NULL for what does not exist. Pointers last until that array next changes. */
+struct pool_member *catalog_disk(const struct catalog *catalog, disk_number number);
 struct stream *catalog_stream(const struct catalog *catalog, const char *name);
 struct stream *catalog_stream_by_id(const struct catalog *catalog, uint64_t id);
 struct version *catalog_version(const struct stream *stream, uint64_t number);

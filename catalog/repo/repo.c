@@ -2,6 +2,7 @@
 
 #include "catalog/history/fork.h"
 #include "catalog/history/load.h"
+#include "catalog/history/outdated.h"
 #include "catalog/history/owner.h"
 #include "catalog/repo/lock.h"
 #include "catalog/repo/readers.h"
@@ -165,14 +166,11 @@ bool repo_is_outdated(const struct repo *repo)
 static enum status check_not_outdated(const struct repo *repo, const struct observer *observer,
                                       struct error *error)
 {
-    static const char problem[] = "the only catalog left is older than the data on the disks";
-    static const char cure[] = "bring back a disk that has a later one, or run `harrow repair "
-                               "--salvage` to find the later versions";
     if (!repo->opened_outdated)
         return STATUS_OK;
     if (repo->write)
-        return error_set(error, STATUS_REFUSED, "%s, so nothing is changed; %s", problem, cure);
-    observer_warn(observer, "%s; %s", problem, cure);
+        return outdated_refuse(error);
+    observer_warn(observer, OUTDATED_PROBLEM "; " OUTDATED_CURE);
     return STATUS_OK;
 }
 
@@ -218,7 +216,8 @@ enum status salvage_open(struct repo **out, bool *salvaged, const char *path,
     TRY(find_disks(repo, path, &writing, observer, error));
     enum status status = load_newest(repo, &writing, error);
     TRY(status == STATUS_CORRUPT ? load_remains(repo, &writing, error) : status);
-    *salvaged = status == STATUS_CORRUPT || repo->opened_outdated;
+    *salvaged = repo->is_salvaging = status == STATUS_CORRUPT || repo->opened_outdated;
+    repo->opened_outdated = false;
     repo->take_over |= repo->catalog->generation == 0;
     TRY(admit(repo, observer, error));
     *out = g_steal_pointer(&repo);

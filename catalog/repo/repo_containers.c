@@ -7,8 +7,8 @@
 
 #include <inttypes.h>
 
-static enum status look_up(struct repo *repo, const struct catalog *catalog, container_id id,
-                           struct container_record *out, struct error *error)
+enum status state_look_up(struct repo *repo, const struct catalog *catalog, container_id id,
+                          struct container_record *out, struct error *error)
 {
     const struct page_ref *page = sorted_find(catalog->pages, page_of(id));
     g_autoptr(GArray) found = g_array_new(false, false, sizeof *out);
@@ -25,7 +25,7 @@ enum status repo_container(struct repo *repo, container_id id, struct container_
 {
     for (;;) {
         AUTO(catalog) *catalog = repo_catalog(repo);
-        enum status status = look_up(repo, catalog, id, out, error);
+        enum status status = state_look_up(repo, catalog, id, out, error);
         if (status != STATUS_CORRUPT || !state_has_moved_on(repo, catalog))
             return status;
     }

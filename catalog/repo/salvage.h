@@ -12,6 +12,10 @@ enum status salvage_open(struct repo **out, bool *salvaged, const char *path,
                          const struct repo_options *options, const struct observer *observer,
                          struct error *error);
 
+/* Makes members of the pool's present disks that the draft does not list, since they may have
+ * joined after its time. The pool reads them from now on. */
+void salvage_enlist_disks(struct txn *txn, struct repo *repo);
+
 /* Takes the pages that cannot be read out of the draft, so that txn_put_container can fill them
  * again. Returns how many. Container numbers go on above the highest that is put. */
 size_t salvage_drop_lost_pages(struct txn *txn, struct repo *repo);

@@ -20,6 +20,7 @@ struct repo {
     bool write;
     bool is_fixed;        /* on a fork's catalog, which no refresh replaces */
     bool opened_outdated; /* see outdated.h */
+    bool is_salvaging;    /* a catalog was lost, and the first commit makes up for it */
     int lock_fd;
 
     pthread_mutex_t transacting; /* held from txn_begin to txn_free */
@@ -54,6 +55,10 @@ void state_install(struct repo *repo, struct catalog *catalog);
 /* The body of a part. STATUS_CORRUPT if no copy can be read. */
 enum status state_read_part(GByteArray **body, struct repo *repo, const struct part_ref *part,
                             struct error *error);
+
+/* As repo_container, but in that catalog only. */
+enum status state_look_up(struct repo *repo, const struct catalog *catalog, container_id id,
+                          struct container_record *out, struct error *error);
 
 /* After something that `seen` names could not be read: true if a later catalog is in force. */
 bool state_has_moved_on(struct repo *repo, const struct catalog *seen);

@@ -3,6 +3,7 @@
 #include "base/sorted.h"
 #include "catalog/history/fork.h"
 #include "catalog/history/load.h"
+#include "catalog/history/outdated.h"
 #include "catalog/history/owner.h"
 #include "catalog/repo/salvage.h"
 #include "catalog/store/commit.h"
@@ -170,6 +171,24 @@ size_t salvage_drop_lost_pages(struct txn *txn, struct repo *repo)
     return before - pages->len;
 }
 
+void salvage_enlist_disks(struct txn *txn, struct repo *repo)
+{
+    GArray *disks = txn->draft->disks;
+    state_use_disks_of(repo, txn->draft); /* a preview may have enlisted them before */
+    g_autoptr(GArray) unlisted = pool_unlisted_disks(repo->pool);
+    for (guint i = 0; i < unlisted->len; i++) {
+        const struct pool_member *member =
+            &g_array_index(unlisted, struct pool_disk_state, i).member;
+        guint at = 0;
+        while (at < disks->len &&
+               g_array_index(disks, struct pool_member, at).number < member->number)
+            at++;
+        g_array_insert_vals(disks, at, member, 1);
+        txn->draft->next_disk = MAX(txn->draft->next_disk, member->number + 1U);
+    }
+    state_use_disks_of(repo, txn->draft);
+}
+
 static enum status add_part(struct generation *next, struct part_ref *ref, const GByteArray *body,
                             struct pool *pool, struct error *error)
 {
@@ -252,21 +271,13 @@ static enum status save_config(struct repo *repo, struct error *error)
     return STATUS_OK;
 }
 
-static bool lists_disk(const struct catalog *catalog, disk_number number)
-{
-    for (guint i = 0; i < catalog->disks->len; i++)
-        if (g_array_index(catalog->disks, struct pool_member, i).number == number)
-            return true;
-    return false;
-}
-
 /* A location that stays listed costs only a look, so a failure to save is none of the commit's. */
 static void forget_former_disks(struct repo *repo, const struct catalog *before,
                                 const struct catalog *after)
 {
     for (guint i = 0; i < before->disks->len; i++) {
         const struct pool_member *member = &g_array_index(before->disks, struct pool_member, i);
-        if (!lists_disk(after, member->number))
+        if (!catalog_disk(after, member->number))
             pool_drop_location(repo->pool, member);
     }
     struct error ignored;
@@ -321,6 +332,14 @@ static GPtrArray *record_descent(const struct txn *txn, struct catalog *next, GA
     return open;
 }
 
+/* A disk may have come back since the repository was opened. */
+static enum status check_not_outdated(void *context, const GPtrArray *replicas, struct error *error)
+{
+    struct repo *repo = context;
+    return !repo->is_salvaging && outdated_detect(repo, replicas) ? outdated_refuse(error)
+                                                                  : STATUS_OK;
+}
+
 static enum status write_generation(struct txn *txn, const struct generation *next,
                                     const struct observer *observer, struct error *error)
 {
@@ -339,6 +358,8 @@ static enum status write_generation(struct txn *txn, const struct generation *ne
         .superseded = superseded,
         .forks = forks,
         .has_new_key = memcmp(&txn->base->key, &next->catalog->key, sizeof txn->base->key) != 0,
+        .vet = check_not_outdated,
+        .context = repo,
     };
     if (commit_write(&commit, error) != STATUS_OK) {
         state_use_disks_of(repo, txn->base);

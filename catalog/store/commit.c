@@ -450,6 +450,8 @@ enum status commit_write(const struct commit *commit, struct error *error)
         if (((struct fork *)commit->forks->pdata[i])->catalog)
             want(wanted, ((struct fork *)commit->forks->pdata[i])->catalog);
     g_autoptr(GPtrArray) replicas = replica_survey(commit->pool, commit->local);
+    if (commit->vet)
+        TRY(commit->vet(commit->context, replicas, error));
     return write_generation(&(struct writing){commit, replicas, root, parts, wanted, size, NULL},
                             error);
 }

@@ -16,6 +16,9 @@ struct commit {
     const GArray *superseded; /* an ancestry of the roots to remove, beside its own branch's */
     const GPtrArray *forks;   /* to keep, and to copy to the disks that lack them */
     bool has_new_key;
+    /* May be NULL. Sees the listed replicas before anything is written, and can stop the commit. */
+    enum status (*vet)(void *context, const GPtrArray *replicas, struct error *error);
+    void *context;
 };
 
 /* After a failure the root is taken back as far as the disks allow. STATUS_BUSY if a replica holds

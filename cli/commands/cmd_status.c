@@ -47,6 +47,13 @@ static void render_streams(GString *out, json_t *streams)
     render_table(out, rows->str);
 }
 
+static const char *space_meaning(json_t *result, size_t kind)
+{
+    return kind == SPACE_LEFTOVERS && json_is_true(render_optional(result, "catalog_outdated"))
+               ? "may be later versions; see the warning"
+               : space_meanings[kind];
+}
+
 static void render_space(GString *out, json_t *result)
 {
     json_t *space = value_get(result, "space");
@@ -54,7 +61,8 @@ static void render_space(GString *out, json_t *result)
     for (size_t i = 0; i < SPACE_KINDS; i++)
         if (render_count(space, space_names[i]))
             g_string_append_printf(rows, "%s\t%s\t%s\n", space_names[i],
-                                   render_size(space, space_names[i]).text, space_meanings[i]);
+                                   render_size(space, space_names[i]).text,
+                                   space_meaning(result, i));
     g_string_append_printf(
         rows, "total\t%s\tfor %s in %s\n", render_size(result, "stored_bytes").text,
         render_size(result, "bytes").text, render_counted(result, "versions", "version").text);

@@ -31,7 +31,9 @@ void render_findings_advice(GString *out, json_t *result, bool repaired)
 {
     /* With a loss the command fails, and its error says what can be done. */
     bool lost = json_array_size(value_get(result, "losses")) > 0;
-    if (render_count(result, "missing_disks") > 0) {
+    if (json_is_true(render_optional(result, "catalog_outdated"))) {
+        render_advice(out, "Find the later versions:", "harrow repair --salvage");
+    } else if (render_count(result, "missing_disks") > 0) {
         if (!lost)
             render_advice_replace(out, render_optional(result, "disks"));
     } else if (!repaired) {

@@ -14,6 +14,11 @@ void salvage_preview_render(GString *out, json_t *result)
         render_whole(out, json_array_get(drops, i));
         g_string_append_c(out, '\n');
     }
+    if (render_optional(result, "refusal")) {
+        g_string_append(out, "It would be refused: ");
+        render_whole(out, render_optional(result, "refusal"));
+        g_string_append_c(out, '\n');
+    }
 }
 
 enum status salvage_preview_confirm(struct invocation *invocation, struct error *error)
@@ -23,12 +28,16 @@ enum status salvage_preview_confirm(struct invocation *invocation, struct error 
         arguments_json_flag(arguments, "dry_run") || !confirm_is_possible())
         return STATUS_OK;
     g_autoptr(json_t) asked =
-        json_pack("{s:b,s:b,s:b}", "salvage", true, "catalog_lost", true, "dry_run", true);
+        json_pack("{s:b,s:b,s:b,s:b}", "salvage", true, "catalog_lost", true, "dry_run", true,
+                  "abandon_disks", arguments_json_flag(arguments, "abandon_disks"));
     g_autoptr(json_t) result = json_object();
     struct call call = invocation->call;
     call.arguments = asked;
     call.result = result;
     TRY(session_call(invocation->session, "repair", &call, error));
+    /* The salvage itself then says why not. */
+    if (render_optional(result, "refusal"))
+        return STATUS_OK;
     g_autoptr(GString) question = g_string_new(NULL);
     salvage_preview_render(question, result);
     return confirm_ask(g_string_append(question, "Go on?")->str, "nothing was salvaged", error);

@@ -9,14 +9,6 @@
 #include "catalog/store/inventory.h"
 #include "maintenance/disks/disk_validate.h"
 
-static struct pool_member *member_of(const struct catalog *catalog, disk_number number)
-{
-    for (guint i = 0; i < catalog->disks->len; i++)
-        if (g_array_index(catalog->disks, struct pool_member, i).number == number)
-            return &g_array_index(catalog->disks, struct pool_member, i);
-    return NULL;
-}
-
 /* Where a missing disk was and another now is, the name means the missing one. */
 static enum status find_disk(struct pool_disk_state *out, struct pool *pool, const char *name,
                              struct error *error)
@@ -64,7 +56,7 @@ enum status membership_add(struct repo *repo, const char *given, const struct ob
     TRY(create_normalize_location(location, given, error));
     AUTO(txn) *txn = txn_begin(repo);
     *number = disk_validate_recognize(repo, location);
-    struct pool_member *member = member_of(txn_draft(txn), *number);
+    struct pool_member *member = catalog_disk(txn_draft(txn), *number);
     if (!member)
         TRY(enlist(repo, txn_draft(txn), location, 0, observer, number, error));
     else if (!pool_disk(repo_pool(repo), *number))
@@ -99,11 +91,11 @@ enum status membership_replace(struct repo *repo, const char *old, const char *g
     struct catalog *draft = txn_draft(txn);
     TRY(find_disk(&state, repo_pool(repo), old, error));
     *succession = (struct succession){state.member.number, disk_validate_recognize(repo, location)};
-    const struct pool_member *there = member_of(draft, succession->next);
+    const struct pool_member *there = catalog_disk(draft, succession->next);
     if (succession->next == succession->old) {
-        TRY(take_back(repo_pool(repo), member_of(draft, succession->old), location, error));
+        TRY(take_back(repo_pool(repo), catalog_disk(draft, succession->old), location, error));
     } else if (!there) {
-        member_of(draft, succession->old)->draining = true;
+        catalog_disk(draft, succession->old)->draining = true;
         TRY(enlist(repo, draft, location, succession->old, observer, &succession->next, error));
     } else if (!state.member.draining || there->draining ||
                !pool_disk(repo_pool(repo), there->number)) {
@@ -140,7 +132,7 @@ static enum status start_draining(struct repo *repo, const char *name,
     AUTO(txn) *txn = txn_begin(repo);
     TRY(find_disk(state, repo_pool(repo), name, error));
     TRY(check_rest_suffices(repo_pool(repo), txn_draft(txn), state, error));
-    member_of(txn_draft(txn), state->member.number)->draining = true;
+    catalog_disk(txn_draft(txn), state->member.number)->draining = true;
     txn_use_reserve(txn);
     return txn_commit(txn, observer, error);
 }
@@ -194,7 +186,7 @@ enum status membership_remove(struct repo *repo, const char *disk, const struct 
     TRY(container_repair_run(repo, REPAIR_LEAVING, NULL, observer, findings, result, error));
     TRY(membership_retire_drained(repo, observer, error));
     AUTO(catalog) *catalog = repo_catalog(repo);
-    if (!member_of(catalog, *number))
+    if (!catalog_disk(catalog, *number))
         return STATUS_OK;
     return error_set(error, STATUS_REFUSED,
                      "%s stays in the pool, draining, because not all its fragments could be "
@@ -258,7 +250,7 @@ enum status membership_retire_drained(struct repo *repo, const struct observer *
             is_being_written(repo, state->member.number))
             continue;
         GArray *members = txn_draft(txn)->disks;
-        const struct pool_member *member = member_of(txn_draft(txn), state->member.number);
+        const struct pool_member *member = catalog_disk(txn_draft(txn), state->member.number);
         g_array_remove_index(members, (guint)(member - (struct pool_member *)members->data));
         txn_use_reserve(txn);
         TRY(txn_commit(txn, observer, error));

@@ -104,6 +104,9 @@ enum status repair_run(struct repo *repo, const struct repair_options *options,
     if (options->salvage || options->catalog_lost)
         TRY(recover_records(repo, options->catalog_lost, options->abandon_disks, observer,
                             &result->containers_salvaged, error));
+    /* At once, or a failure below would leave their numbers for the next backup to take. */
+    if (options->catalog_lost)
+        TRY(recover_versions(repo, observer, &result->versions_salvaged, error));
     result->labels_mended = labels_repair(repo_pool(repo), observer);
     TRY(replace_disks(&repair, successions, error));
     TRY(repair_catalog(&repair, error));

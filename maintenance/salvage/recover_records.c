@@ -222,6 +222,8 @@ static enum status recover_all(struct recovery *recovery, const struct observer 
                                struct error *error)
 {
     struct repo *repo = recovery->repo;
+    if (recovery->versions_lost)
+        salvage_enlist_disks(recovery->txn, repo);
     TRY(visibility_check(repo, error));
     AUTO(catalog) *before = repo_catalog(repo);
     salvage_drop_lost_pages(recovery->txn, repo);
@@ -263,20 +265,23 @@ static enum status stage(struct recover_preview *out, struct txn *txn, struct re
             error->status = STATUS_IO;
         return error_wrap(error, "stopped before anything was dropped");
     }
-    if (versions_lost && !abandon_disks)
-        TRY(salvage_plan_check_disks(&recovery.plan, repo, txn_draft(txn), error));
     *out = (struct recover_preview){
-        recovery.plan.containers, recovery.plan.versions, txn_draft(txn)->settings,
-        salvage_plan_drops(&recovery.plan, repo, txn_draft(txn), versions_lost)};
+        .containers = recovery.plan.containers,
+        .versions = recovery.plan.versions,
+        .settings = txn_draft(txn)->settings,
+        .drops = salvage_plan_drops(&recovery.plan, repo, txn_draft(txn), versions_lost),
+    };
+    if (versions_lost && !abandon_disks)
+        salvage_plan_check_disks(&recovery.plan, repo, txn_draft(txn), &out->refusal);
     return STATUS_OK;
 }
 
 enum status recover_records_preview(struct recover_preview *out, struct repo *repo,
-                                    bool versions_lost, const struct observer *observer,
-                                    struct error *error)
+                                    bool versions_lost, bool abandon_disks,
+                                    const struct observer *observer, struct error *error)
 {
     AUTO(txn) *txn = txn_begin(repo);
-    return stage(out, txn, repo, versions_lost, true, observer, error);
+    return stage(out, txn, repo, versions_lost, abandon_disks, observer, error);
 }
 
 enum status recover_records(struct repo *repo, bool versions_lost, bool abandon_disks,
@@ -286,6 +291,8 @@ enum status recover_records(struct repo *repo, bool versions_lost, bool abandon_
     struct recover_preview preview;
     TRY(stage(&preview, txn, repo, versions_lost, abandon_disks, observer, error));
     g_autoptr(GPtrArray) drops = preview.drops;
+    if (preview.refusal.status != STATUS_OK)
+        return error_copy(error, &preview.refusal);
     for (guint i = 0; i < drops->len; i++)
         observer_warn(observer, "salvage: %s", (const char *)drops->pdata[i]);
     TRY(observer_check(observer, error));

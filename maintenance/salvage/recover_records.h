@@ -13,10 +13,11 @@ enum status recover_records(struct repo *repo, bool versions_lost, bool abandon_
 struct recover_preview {
     uint64_t containers, versions;
     struct repo_settings settings;
-    GPtrArray *drops; /* sentences; the caller frees it */
+    GPtrArray *drops;     /* sentences; the caller frees it */
+    struct error refusal; /* why recover_records would not do it, or else STATUS_OK */
 };
 
 /* What recover_records and then recover_versions would do. Writes nothing. */
 enum status recover_records_preview(struct recover_preview *out, struct repo *repo,
-                                    bool versions_lost, const struct observer *observer,
-                                    struct error *error);
+                                    bool versions_lost, bool abandon_disks,
+                                    const struct observer *observer, struct error *error);

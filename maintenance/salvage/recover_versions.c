@@ -5,7 +5,6 @@
 #include "catalog/repo/txn.h"
 #include "chunks/read/walk.h"
 #include "chunks/usage/manifest_rebuild.h"
-#include "gc/collect/parity.h"
 
 #include <inttypes.h>
 
@@ -19,6 +18,16 @@ static enum status list_version(struct manifest *manifest, struct repo *repo,
     if (status == STATUS_OK)
         status = manifest_add_recipe(manifest, recipe, version->number, version->number, error);
     return status == STATUS_OK || error_is_proof(error) ? STATUS_OK : status;
+}
+
+/* The pool had at least as many disks as the container has fragments, though some may be gone. */
+static bool explains_parity(const struct catalog *draft, struct demand demand,
+                            const struct container_record *record, uint64_t sharing)
+{
+    unsigned top =
+        demand_top_level(&draft->settings, MAX(draft->disks->len, record_fragments(record)));
+    return demand_level(&draft->settings, demand, demand_sharing(record->kind, sharing), top) >=
+           record->parity;
 }
 
 /* A stream whose settings are lost demands enough that gc takes no parity from what it uses. */
@@ -38,7 +47,7 @@ static enum status infer_parity(struct stream *stream, const struct manifest *ma
             return status;
         while (status == STATUS_OK) {
             struct demand demand = demand_of(&draft->settings, &stream->settings);
-            if (parity_needed(draft, demand, demand_sharing(record.kind, sharing)) >= record.parity)
+            if (explains_parity(draft, demand, &record, sharing))
                 break;
             stream->settings.parity = demand.parity + 1;
         }

@@ -119,6 +119,18 @@ static void add_absent_disks(GPtrArray *drops, struct pool *pool)
                                                (const char *)absent->pdata[i]));
 }
 
+static void add_enlisted_disks(GPtrArray *drops, const struct catalog *base,
+                               const struct catalog *draft)
+{
+    for (guint i = 0; i < draft->disks->len; i++) {
+        const struct pool_member *member = &g_array_index(draft->disks, struct pool_member, i);
+        if (!catalog_disk(base, member->number))
+            g_ptr_array_add(drops, g_strdup_printf("it takes %s into the pool, a disk that the "
+                                                   "catalog does not list",
+                                                   member->location));
+    }
+}
+
 /* Past the parity, a whole version may be out of sight with no broken container to show for it. */
 enum status salvage_plan_check_disks(const struct salvage_plan *plan, struct repo *repo,
                                      const struct catalog *draft, struct error *error)
@@ -155,6 +167,7 @@ GPtrArray *salvage_plan_drops(const struct salvage_plan *plan, struct repo *repo
     AUTO(catalog) *base = repo_catalog(repo);
     if (catalog_lost) {
         add_catalog_drops(drops, draft, base->generation == 0);
+        add_enlisted_disks(drops, base, draft);
         add_absent_disks(drops, repo_pool(repo));
     }
     add_count(drops, plan->forks,

@@ -45,7 +45,8 @@ static enum status preview(struct call *call, const struct repair_options *optio
     if (!options->salvage || arguments_has(call, "replace"))
         return error_set(error, STATUS_USAGE, "--dry-run goes with --salvage alone");
     struct recover_preview found;
-    TRY(recover_records_preview(&found, call->repo, options->catalog_lost, call->observer, error));
+    TRY(recover_records_preview(&found, call->repo, options->catalog_lost, options->abandon_disks,
+                                call->observer, error));
     g_autoptr(GPtrArray) drops = found.drops;
     value_set_flag(call->result, "dry_run", true);
     value_set_count(call->result, "containers_salvaged", found.containers);
@@ -55,6 +56,9 @@ static enum status preview(struct call *call, const struct repair_options *optio
     json_t *list = value_add_array(call->result, "drops");
     for (guint i = 0; i < drops->len; i++)
         json_array_append_new(list, value_text(drops->pdata[i]));
+    call->attention = found.refusal.status != STATUS_OK;
+    if (call->attention)
+        value_set(call->result, "refusal", value_text(found.refusal.message));
     return STATUS_OK;
 }
 

@@ -134,7 +134,7 @@ static enum status describe_storage(struct call *call, struct error *error)
     g_autofree char *missing = pool_describe_missing(repo_pool(call->repo));
     g_autoptr(GArray) suspects = suspects_list(call->repo);
     value_set_count(call->result, "suspect_containers", suspects->len);
-    call->attention |= missing || suspects->len > 0 || repo_is_outdated(call->repo);
+    call->attention |= missing || suspects->len > 0;
 
     TRY(forks_describe(call, error));
 

@@ -41,6 +41,8 @@ static void describe_fork(json_t *object, const struct fork *fork, struct side o
 
 enum status forks_describe(struct call *call, struct error *error)
 {
+    value_set_flag(call->result, "catalog_outdated", repo_is_outdated(call->repo));
+    call->attention |= repo_is_outdated(call->repo);
     json_t *all = value_add_array(call->result, "forks");
     g_autoptr(GPtrArray) forks = fork_list(call->repo);
     if (forks->len == 0)

@@ -3,7 +3,7 @@
 
 #include "ops/operation.h"
 
-/* Adds `forks` to the call's result, and asks for attention if there are any. */
+/* Adds `forks` and `catalog_outdated` to the call's result, and asks for attention for either. */
 enum status forks_describe(struct call *call, struct error *error);
 
 /* Brings in the versions, pins and tokens of each fork, and ends it. A version is stored again like

@@ -56,12 +56,25 @@ def test_a_dry_run_says_what_would_go_and_writes_nothing(make_repo):
     for path in containers(repo)[max(containers(repo))][1:]:
         path.unlink()
     before = names(repo)
-    plan = repo.json("repair", "--salvage", "--dry-run")
+    plan = repo.json("repair", "--salvage", "--dry-run", code=3)
     assert (plan["versions_salvaged"], plan["data_fragments"], plan["parity"]) == (1, 2, 1)
-    text = repo.run("repair", "--salvage", "--dry-run").out
-    assert "pins" in text and "whose versions it drops: 1" in text
+    text = repo.run("repair", "--salvage", "--dry-run", code=3).out
+    assert "pins" in text and "whose versions it drops: 1" in text and "would be refused" in text
     assert names(repo) == before
     repo.run("repair", "--dry-run", code=2)
+
+
+def salvage_at_a_terminal(repo, answer, *flags):
+    """Returns the exit code."""
+    keyboard, terminal = pty.openpty()
+    os.write(keyboard, answer)
+    done = subprocess.run(
+        ["setsid", "--wait", "--ctty",
+         *command_line("-r", repo.path, "repair", "--salvage", *flags)],
+        stdin=terminal, stdout=terminal, stderr=terminal, timeout=TIMEOUT)
+    os.close(terminal)
+    os.close(keyboard)
+    return done.returncode
 
 
 @pytest.mark.parametrize("answer, code", [(b"n\n", 1), (b"y\n", 0)])
@@ -69,14 +82,7 @@ def test_at_a_terminal_it_asks_first(make_repo, answer, code):
     repo = make_repo(disks=2)
     repo.backup("web", DATA)
     lose_catalog(repo)
-    keyboard, terminal = pty.openpty()
-    os.write(keyboard, answer)
-    done = subprocess.run(
-        ["setsid", "--wait", "--ctty", *command_line("-r", repo.path, "repair", "--salvage")],
-        stdin=terminal, stdout=terminal, stderr=terminal, timeout=TIMEOUT)
-    os.close(terminal)
-    os.close(keyboard)
-    assert done.returncode == code
+    assert salvage_at_a_terminal(repo, answer) == code
     repo.run("list", code=code)
 
 
@@ -121,7 +127,8 @@ def test_nothing_is_written_on_an_old_catalog_until_later_versions_are_salvaged(
     assert names(repo) == before
     done = repo.run("restore", "web")
     assert done.stdout == nights[0] and "repair --salvage" in done.err
-    repo.run("status", code=3)
+    assert "may be later versions" in repo.run("status", code=3).out
+    assert "harrow repair --salvage" in repo.run("check", code=3).out
 
     assert "older copy of the catalog" in repo.run("repair", "--salvage", *disks).err
     repo.backup("web", b"data")
@@ -147,6 +154,8 @@ def test_salvage_waits_for_disks_that_hold_versions(make_repo, keeps_old_catalog
     for disk in repo.disks[:2]:
         unplug(disk)
     refusal = repo.run("repair", "--salvage", code=1).err
+    assert repo.json("repair", "--salvage", "--dry-run", code=3)["refusal"] in refusal
+    assert "refusal" not in repo.json("repair", "--salvage", "--dry-run", "--abandon-disks")
     assert "--abandon-disks" in refusal and f"{repo.disks[0]}, {repo.disks[1]}" in refusal
     repo.run("repair", "--salvage", "--replace=no=such", "--replace=nor=this", code=1)
     for disk in repo.disks[:2]:
@@ -179,6 +188,16 @@ def test_salvage_goes_on_without_a_disk_that_the_parity_covers(make_repo):
     shutil.rmtree(repo.disks[0])
     assert repo.json("repair", "--salvage")["versions_salvaged"] == 1
     assert repo.restore("web") == DATA
+    repo.backup("web", b"the stream demands no more than it did")
+
+
+def test_a_mistaken_replacement_leaves_the_salvage_whole(make_repo, tmp_path):
+    repo = make_repo(disks=4)
+    repo.backup("web", DATA)
+    lose_catalog(repo)
+    repo.run("repair", "--salvage", f"--replace={tmp_path}/no={tmp_path}/such", code=1)
+    repo.backup("web", b"later")
+    assert [repo.restore(name) for name in repo.versions()] == [DATA, b"later"]
 
 
 @pytest.mark.parametrize("replaces_at_once", [False, True])
@@ -198,3 +217,86 @@ def test_dead_disks_can_be_given_up_and_replaced(make_repo, tmp_path, replaces_a
     repo.run("gc")
     repo.run("check", "--read-data")
     assert [repo.restore(name) for name in repo.versions()] == nights[:1]
+
+
+@pytest.mark.parametrize("at_a_terminal", [False, True])
+def test_salvage_reads_disks_that_joined_after_the_old_catalog(make_repo, tmp_path, at_a_terminal):
+    repo = make_repo(disks=4)
+    nights = [random_bytes(100_000, night) for night in range(3)]
+    repo.backup("web", nights[0])
+    unplug(repo.disks[3])
+    joined = [tmp_path / "new0", tmp_path / "new1"]
+    for old, new in zip(repo.disks, joined):
+        repo.run("repair", f"--replace={old}={new}", code=3)
+    for data in nights[1:]:
+        repo.backup("web", data)
+    for top in (repo.path, repo.disks[2], *joined):
+        shutil.rmtree(top / "catalog")
+    replug(repo.disks[3])
+
+    plan = repo.json("repair", "--salvage", "--dry-run", code=3)
+    assert plan["refusal"].endswith(f"{repo.disks[0]}, {repo.disks[1]}")
+    assert all(any(f"takes {new} into" in line for line in plan["drops"]) for new in joined)
+    if at_a_terminal:
+        assert salvage_at_a_terminal(repo, b"y\n", "--abandon-disks") == 3
+    else:
+        repo.run("repair", "--salvage", "--abandon-disks", code=3)
+    repo.run("gc", code=(0, 3))
+    assert [repo.restore(name) for name in repo.versions()] == nights
+
+
+def rotate_mirrors(make_repo):
+    """Only the last two of four disks have the first night, and a catalog. The others have two more
+    nights, whose container numbers that catalog has not come to."""
+    repo = make_repo("--data-fragments=1", "--parity=1", disks=4)
+    nights = [random_bytes(100_000, night) for night in range(3)]
+    for away, data in zip((repo.disks[:2], repo.disks[2:], repo.disks[2:]), nights):
+        for disk in away:
+            unplug(disk)
+        repo.backup("web", data)
+        for disk in away:
+            replug(disk)
+    for top in (repo.path, *repo.disks[:2]):
+        shutil.rmtree(top / "catalog")
+    return repo, nights
+
+
+def test_a_second_salvage_takes_in_disks_that_the_first_was_not_given(make_repo):
+    repo, nights = rotate_mirrors(make_repo)
+    for top in repo.disks[2:]:
+        shutil.rmtree(top / "catalog")
+    shutil.rmtree(repo.path)
+    disks = [f"--disk={disk}" for disk in repo.disks]
+    assert repo.json("repair", "--salvage", *disks[2:])["versions_salvaged"] == 1
+    assert repo.json("repair", "--salvage", *disks)["versions_salvaged"] == 2
+    repo.run("gc")
+    assert [repo.restore(name) for name in repo.versions()] == nights
+
+
+@pytest.mark.parametrize("served", [False, True])
+@pytest.mark.parametrize("expires", [False, True])
+def test_versions_on_a_returning_disk_outlive_the_reuse_of_their_numbers(make_repo, serve, served,
+                                                                         expires):
+    repo, nights = rotate_mirrors(make_repo)
+    for disk in repo.disks[:2]:
+        unplug(disk)
+    server = serve(repo) if served else None
+    front = server.client() if served else repo
+    later = [random_bytes(100_000, night) for night in range(3, 7)]
+    for data in later:
+        front.backup("web", data)
+    if expires:
+        front.run("forget", "web@2", "web@3", "web@4")
+        front.run("gc", code=(0, 3))
+        later = later[-1:]
+    for disk in repo.disks[:2]:
+        replug(disk)
+    before = fragments(*repo.disks)
+    assert "repair --salvage" in front.run("gc", code=1).err
+    assert fragments(*repo.disks) == before
+    if served:
+        server.stop()
+
+    repo.run("repair", "--salvage")
+    repo.run("gc", "--compact")
+    assert sorted(repo.restore(name) for name in repo.versions()) == sorted(nights + later)
