@@ -181,11 +181,12 @@ def test_salvage_waits_for_disks_that_were_not_named(make_repo, named):
     assert [repo.restore(name) for name in repo.versions()] == nights
 
 
-def test_salvage_goes_on_without_a_disk_that_the_parity_covers(make_repo):
+@pytest.mark.parametrize("dead", range(4))
+def test_salvage_goes_on_without_a_disk_that_the_parity_covers(make_repo, dead):
     repo = make_repo(disks=4)
     repo.backup("web", DATA)
     lose_catalog(repo)
-    shutil.rmtree(repo.disks[0])
+    shutil.rmtree(repo.disks[dead])
     assert repo.json("repair", "--salvage")["versions_salvaged"] == 1
     assert repo.restore("web") == DATA
     repo.backup("web", b"the stream demands no more than it did")
