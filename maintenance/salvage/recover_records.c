@@ -247,7 +247,8 @@ static enum status recover_all(struct recovery *recovery, const struct observer 
     recovery->plan.forks = rivals_settle(recovery->rivals, recovery->found);
     TRY(put_found(recovery, error));
     if (before->generation == 0)
-        salvage_plan_infer_code(&recovery->plan, &txn_draft(recovery->txn)->settings);
+        salvage_plan_infer_code(&recovery->plan, repo_pool(repo),
+                                &txn_draft(recovery->txn)->settings);
     return rivals_open_forks(recovery->rivals, recovery->found, recovery->txn,
                              &recovery->plan.versions, error);
 }
@@ -272,7 +273,7 @@ static enum status stage(struct recover_preview *out, struct txn *txn, struct re
         .drops = salvage_plan_drops(&recovery.plan, repo, txn_draft(txn), versions_lost),
     };
     if (versions_lost && !abandon_disks)
-        salvage_plan_check_disks(&recovery.plan, repo, txn_draft(txn), &out->refusal);
+        salvage_plan_check_disks(&recovery.plan, repo, &out->refusal);
     return STATUS_OK;
 }
 

@@ -1,5 +1,6 @@
 #include "maintenance/salvage/salvage_plan.h"
 
+#include "catalog/model/demand.h"
 #include "chunks/recipe/recipe_format.h"
 #include "pool/container/frame.h"
 
@@ -58,39 +59,6 @@ enum status salvage_plan_add(struct salvage_plan *plan, struct pool *pool,
     return STATUS_OK;
 }
 
-/* Sharing adds parity to older content, so the newest shows the demand best. But that may be of a
- * stream that demands little, or of a night with a disk away. So M is no lower than what most
- * content has, as far as a new pool would have that too. */
-void salvage_plan_infer_code(const struct salvage_plan *plan, struct repo_settings *settings)
-{
-    if (plan->newest_data == 0)
-        return;
-    unsigned commonest = 0;
-    for (unsigned parity = 1; parity < FRAGMENTS_MAX; parity++)
-        if (plan->bytes_by_parity[parity] >= MAX(plan->bytes_by_parity[commonest], 1))
-            commonest = parity;
-    if (plan->bytes_by_parity[commonest] > 0)
-        settings->parity = MAX(plan->newest_parity, MIN(commonest, settings->parity));
-    settings->data = plan->newest_data;
-    settings->parity = MIN(settings->parity, FRAGMENTS_MAX - settings->data);
-}
-
-static void add_catalog_drops(GPtrArray *drops, const struct catalog *draft, bool blank)
-{
-    if (!blank) {
-        g_ptr_array_add(drops, g_strdup("it goes back to an older copy of the catalog, and drops "
-                                        "the pins, tokens and settings that changed since"));
-    } else {
-        g_ptr_array_add(drops, g_strdup("no copy of the catalog is left, so it drops all pins, "
-                                        "tokens, retention rules and other settings"));
-        g_ptr_array_add(drops, g_strdup_printf("it takes the code %" PRIu64 "+%" PRIu64
-                                               " from the fragments; a stream that has more parity "
-                                               "keeps it",
-                                               draft->settings.data, draft->settings.parity));
-    }
-    g_ptr_array_add(drops, g_strdup("versions that were forgotten but not collected come back"));
-}
-
 /* A blank catalog lists only the disks that are present. */
 static GPtrArray *absent_disks(struct pool *pool)
 {
@@ -108,6 +76,47 @@ static GPtrArray *absent_disks(struct pool *pool)
         if (!g_hash_table_contains(listed, locations->pdata[i]))
             g_ptr_array_add(absent, g_strdup(locations->pdata[i]));
     return absent;
+}
+
+/* Sharing adds parity to older content, so the newest shows the demand best. But that may be of a
+ * stream that demands little, or of a night with a disk away. So M is no lower than what most
+ * content has, as far as a new pool would have that too. All of a backup's last fragments may lie
+ * on one disk, so an absent disk counts as parity, within the same bound. */
+void salvage_plan_infer_code(struct salvage_plan *plan, struct pool *pool,
+                             struct repo_settings *settings)
+{
+    uint64_t usual = settings->parity;
+    if (plan->newest_data == 0)
+        return;
+    unsigned commonest = 0;
+    for (unsigned parity = 1; parity < FRAGMENTS_MAX; parity++)
+        if (plan->bytes_by_parity[parity] >= MAX(plan->bytes_by_parity[commonest], 1))
+            commonest = parity;
+    if (plan->bytes_by_parity[commonest] > 0)
+        settings->parity = MAX(plan->newest_parity, MIN(commonest, usual));
+    settings->data = plan->newest_data;
+    settings->parity = MIN(settings->parity, FRAGMENTS_MAX - settings->data);
+    plan->parity_seen = (unsigned)settings->parity;
+
+    g_autoptr(GPtrArray) absent = absent_disks(pool);
+    uint64_t most = MIN(usual, demand_top_level(settings, pool_writable_count(pool)));
+    settings->parity = MIN(settings->parity + absent->len, MAX(settings->parity, most));
+}
+
+static void add_catalog_drops(GPtrArray *drops, const struct catalog *draft, bool blank)
+{
+    if (!blank) {
+        g_ptr_array_add(drops, g_strdup("it goes back to an older copy of the catalog, and drops "
+                                        "the pins, tokens and settings that changed since"));
+    } else {
+        g_ptr_array_add(drops, g_strdup("no copy of the catalog is left, so it drops all pins, "
+                                        "tokens, retention rules and other settings"));
+        g_ptr_array_add(drops, g_strdup_printf("it takes the code %" PRIu64 "+%" PRIu64
+                                               " from the fragments; a stream that has more parity "
+                                               "keeps it",
+                                               draft->settings.data, draft->settings.parity));
+    }
+    g_ptr_array_add(drops, g_strdup("versions that were forgotten but not collected come back"));
 }
 
 static void add_absent_disks(GPtrArray *drops, struct pool *pool)
@@ -133,7 +142,7 @@ static void add_enlisted_disks(GPtrArray *drops, const struct catalog *base,
 
 /* Past the parity, a whole version may be out of sight with no broken container to show for it. */
 enum status salvage_plan_check_disks(const struct salvage_plan *plan, struct repo *repo,
-                                     const struct catalog *draft, struct error *error)
+                                     struct error *error)
 {
     g_autoptr(GPtrArray) absent = absent_disks(repo_pool(repo));
     AUTO(catalog) *base = repo_catalog(repo);
@@ -143,7 +152,8 @@ enum status salvage_plan_check_disks(const struct salvage_plan *plan, struct rep
                          "some containers have too few fragments on these disks, so nothing is "
                          "changed; if the pool has more disks, name them all with --disk, and "
                          "otherwise add --abandon-disks");
-    if (absent->len == 0 || (plan->broken_containers == 0 && absent->len <= draft->settings.parity))
+    uint64_t parity = base->generation == 0 ? plan->parity_seen : base->settings.parity;
+    if (absent->len == 0 || (plan->broken_containers == 0 && absent->len <= parity))
         return STATUS_OK;
     g_ptr_array_add(absent, NULL);
     g_autofree char *names = g_strjoinv(", ", (char **)absent->pdata);

@@ -15,6 +15,7 @@ struct salvage_plan {
     uint64_t bytes_by_parity[FRAGMENTS_MAX];
     unsigned newest_parity; /* the most in the last backup that added any */
     bool backup_ended;      /* a recipe came after that */
+    unsigned parity_seen;   /* the M that they prove; from salvage_plan_infer_code */
 };
 
 struct found_version {
@@ -32,11 +33,12 @@ enum status salvage_plan_add(struct salvage_plan *plan, struct pool *pool,
                              const struct container_record *record, struct error *error);
 
 /* For a catalog that was lost whole: sets K and M. */
-void salvage_plan_infer_code(const struct salvage_plan *plan, struct repo_settings *settings);
+void salvage_plan_infer_code(struct salvage_plan *plan, struct pool *pool,
+                             struct repo_settings *settings);
 
 /* For a catalog that was lost: STATUS_REFUSED if missing disks may hold what it would drop. */
 enum status salvage_plan_check_disks(const struct salvage_plan *plan, struct repo *repo,
-                                     const struct catalog *draft, struct error *error);
+                                     struct error *error);
 
 /* A new array of sentences, one for each thing that is dropped or guessed. `draft` is the catalog
  * to be. */

@@ -181,13 +181,19 @@ def test_salvage_waits_for_disks_that_were_not_named(make_repo, named):
     assert [repo.restore(name) for name in repo.versions()] == nights
 
 
-@pytest.mark.parametrize("dead", range(4))
-def test_salvage_goes_on_without_a_disk_that_the_parity_covers(make_repo, dead):
+@pytest.mark.parametrize("index", range(4))
+def test_salvage_keeps_the_code_though_a_disk_is_dead(make_repo, index):
     repo = make_repo(disks=4)
     repo.backup("web", DATA)
+    [fragment] = [path for path in containers(repo)[max(containers(repo))]
+                  if path.suffix == f".{index}"]
     lose_catalog(repo)
-    shutil.rmtree(repo.disks[dead])
-    assert repo.json("repair", "--salvage")["versions_salvaged"] == 1
+    shutil.rmtree(fragment.parents[2])
+    # Without the disk that has the content's parity, nothing shows that the pool had any.
+    flags = ["--abandon-disks"] if index == 2 else []
+    if flags:
+        repo.run("repair", "--salvage", code=1)
+    assert "code 2+1" in repo.run("repair", "--salvage", *flags).err
     assert repo.restore("web") == DATA
     repo.backup("web", b"the stream demands no more than it did")
 
