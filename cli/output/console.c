@@ -32,6 +32,12 @@ static struct {
     int64_t phase_began, drawn_at;
 } console = {.lock = PTHREAD_MUTEX_INITIALIZER};
 
+/* Makes the call that the signal meets fail. Unlike SIG_IGN, a producer does not inherit it. */
+static void on_harmless_signal(int number)
+{
+    (void)number;
+}
+
 /* The first signal asks the command to stop. A second one kills it, which is safe too, unless it
  * comes within a second: `timeout` signals both its child and the process group. */
 static void on_stop_signal(int number)
@@ -39,16 +45,13 @@ static void on_stop_signal(int number)
     if (!interrupted_at) {
         interrupted_at = time(NULL);
         disk_watch_hurry();
+        /* The signal may have come just before a call that blocks; the alarm ends that call. */
+        sigaction(SIGALRM, &(struct sigaction){.sa_handler = on_harmless_signal}, NULL);
+        alarm(1);
     } else if (time(NULL) > interrupted_at + 1) {
         signal(number, SIG_DFL);
         raise(number);
     }
-}
-
-/* Makes the write fail instead. Unlike SIG_IGN, a handler is not inherited by a producer. */
-static void on_write_signal(int number)
-{
-    (void)number;
 }
 
 static void catch_signals(void)
@@ -59,7 +62,7 @@ static void catch_signals(void)
     if (sigaction(SIGHUP, NULL, &before) == 0 && before.sa_handler != SIG_IGN)
         sigaction(SIGHUP, &stop, NULL);
 
-    struct sigaction fail_write = {.sa_handler = on_write_signal, .sa_flags = SA_RESTART};
+    struct sigaction fail_write = {.sa_handler = on_harmless_signal, .sa_flags = SA_RESTART};
     sigaction(SIGPIPE, &fail_write, NULL);
     sigaction(SIGXFSZ, &fail_write, NULL);
     /* Left ignored by a parent, it would hide a producer's exit status. */
