@@ -86,7 +86,7 @@ static void start(struct upload_channel *channel, const char *method, const char
         g_strdup_printf("%s?offset=%" G_GUINT64_FORMAT "&answered=%" G_GUINT64_FORMAT, channel->url,
                         channel->received, channel->answered);
     struct remote_http_request request = channel->target;
-    request.url = strcmp(method, "POST") == 0 ? url : channel->url;
+    request.url = strcmp(method, "DELETE") == 0 ? channel->url : url;
     request.method = method;
     request.type = type;
     source_free(channel->body);

@@ -1,6 +1,7 @@
 """A client sends only what its server lacks, and gets through whatever happens to the link."""
 
 import gzip
+import re
 import signal
 import socket
 import subprocess
@@ -80,6 +81,26 @@ def test_a_link_that_keeps_dropping_costs_little_more_than_the_data(server):
         through(relay, server.admin).backup("db", data)
         assert len(drops) >= 8 and relay.sent < 1.3 * len(data)
     assert server.repo.restore("db") == data and server.repo.versions() == ["db@1"]
+
+
+def test_an_upload_that_is_opened_again_gets_no_answer_twice(server, repo):
+    seen = {"openings": 0, "answers": False}
+
+    def note_answers(piece):
+        seen["answers"] |= bool(re.search(rb'"answers": ?\["', piece))
+        return piece
+
+    def misdirect(piece):
+        """An unknown id gets a 404, as a suspended upload does."""
+        seen["openings"] += piece.startswith(b"PUT /v1/uploads/")
+        if seen["answers"] and seen["openings"] == 1:
+            return re.sub(rb"^(POST /v1/uploads/)[0-9a-f]{32}", rb"\g<1>" + b"0" * 32, piece)
+        return piece
+
+    data = random_bytes(3 * MIB + 100_000)
+    with Relay(server.port, up=misdirect, down=note_answers) as relay:
+        through(relay, server.admin).backup("db", data)
+    assert seen["openings"] == 2 and repo.restore("db") == data
 
 
 class Restarter:

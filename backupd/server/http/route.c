@@ -129,7 +129,7 @@ static enum status bind_parameter(struct route *route, const char *known, const 
 /* The names that the operation's query may have, parted by spaces. */
 static char *parameters_of(const struct rule *rule)
 {
-    if (rule->kind == ROUTE_UPLOAD_DATA)
+    if (rule->kind == ROUTE_UPLOAD_OPEN || rule->kind == ROUTE_UPLOAD_DATA)
         return g_strdup("offset answered");
     if (rule->kind == ROUTE_PASS_NEW)
         return g_strdup("for");
