@@ -66,7 +66,7 @@ static enum status load_survey(struct repo *repo, const struct repo_options *opt
     bool is_opening = !repo->catalog;
     TRY(adopt(repo, verdict, verdict->catalog, error));
     if (is_opening)
-        repo->opened_outdated = outdated_detect(repo, replicas);
+        outdated_check(repo, replicas, &repo->opened_outdated);
     return STATUS_OK;
 }
 

@@ -38,54 +38,84 @@ static bool is_accounted_for(struct repo *repo, const struct container_record *i
     return fork_needs(repo, image) || is_being_written(repo, image->id);
 }
 
-static bool is_of_a_recipe(struct disk *disk, const struct disk_object *fragment)
+struct search {
+    struct repo *repo;
+    container_id first_unknown;
+    unsigned unaccounted_disks; /* those without a root, and those that are away */
+};
+
+/* A history that left no root wrote only to disks that have none. A recipe that needs more disks
+ * than those is a leftover of our own, from a gc that this disk missed. */
+static enum status may_be_a_version(bool *out, const struct search *search, struct disk *disk,
+                                    const struct disk_object *fragment, struct error *error)
 {
     uint8_t trailer[FRAGMENT_TRAILER_SIZE];
     uint64_t size;
+    if (fragment->size < sizeof trailer)
+        return STATUS_OK;
+    if (disk->ops->get(disk, fragment->name, fragment->size - sizeof trailer, trailer,
+                       sizeof trailer, &size, error) != STATUS_OK)
+        return error->status == STATUS_NOT_FOUND ? STATUS_OK : error_failure(error->status);
     struct container_record record;
     unsigned index;
-    struct error ignored;
-    return fragment->size >= sizeof trailer &&
-           disk->ops->get(disk, fragment->name, fragment->size - sizeof trailer, trailer,
-                          sizeof trailer, &size, &ignored) == STATUS_OK &&
-           size == fragment->size && fragment_parse_trailer(trailer, &record, &index) &&
-           record.kind == CONTAINER_RECIPE;
+    *out = size == fragment->size && fragment_parse_trailer(trailer, &record, &index) &&
+           record.kind == CONTAINER_RECIPE && record.data <= search->unaccounted_disks;
+    return STATUS_OK;
 }
 
 /* While the disk was away, the catalog may have given its numbers out a second time. A number then
  * tells nothing, but a recipe still stands for a version. */
-static bool holds_unknown_data(struct repo *repo, struct disk *disk)
+static enum status find_unknown_data(bool *found, const struct search *search, struct disk *disk,
+                                     struct error *error)
 {
     g_autoptr(GArray) objects = NULL;
-    struct error ignored;
-    if (disk_list(&objects, disk, FRAGMENT_PREFIX, &ignored) != STATUS_OK)
-        return false;
-    container_id first = first_unknown(repo);
-    for (guint i = 0; i < objects->len; i++) {
+    TRY(disk_list(&objects, disk, FRAGMENT_PREFIX, error));
+    for (guint i = 0; i < objects->len && !*found; i++) {
         const struct disk_object *object = &g_array_index(objects, struct disk_object, i);
         struct container_record image = {0};
         unsigned index;
-        if (fragment_parse_name(object->name, &image, &index) &&
-            (image.id >= first ||
-             (!is_accounted_for(repo, &image) && is_of_a_recipe(disk, object))))
-            return true;
+        if (!fragment_parse_name(object->name, &image, &index))
+            continue;
+        *found = image.id >= search->first_unknown;
+        if (!*found && !is_accounted_for(search->repo, &image))
+            TRY(may_be_a_version(found, search, disk, object, error));
     }
-    return false;
+    return STATUS_OK;
 }
 
-bool outdated_detect(struct repo *repo, const GPtrArray *replicas)
+static unsigned count_unaccounted_disks(struct repo *repo, const GPtrArray *replicas)
 {
+    unsigned count = 0;
     for (guint i = 0; i < replicas->len; i++) {
         const struct replica *replica = replicas->pdata[i];
-        if (replica->number != 0 && replica->failure.status == STATUS_OK &&
-            replica->roots->len == 0 && holds_unknown_data(repo, replica->disk))
-            return true;
+        count += replica->number != 0 && replica->roots->len == 0;
     }
-    return false;
+    g_autoptr(GArray) states = pool_disks(repo->pool);
+    for (guint i = 0; i < states->len; i++)
+        count += !g_array_index(states, struct pool_disk_state, i).disk;
+    return count;
 }
 
-enum status outdated_refuse(struct error *error)
+enum status outdated_check(struct repo *repo, const GPtrArray *replicas, struct error *error)
 {
-    return error_set(error, STATUS_REFUSED,
-                     OUTDATED_PROBLEM ", so nothing is changed; " OUTDATED_CURE);
+    for (guint i = 0; i < replicas->len; i++) {
+        struct replica *replica = replicas->pdata[i];
+        if (replica->number == 0 || replica->failure.status != STATUS_OK || replica->roots->len > 0)
+            continue;
+        struct search search = {repo, first_unknown(repo), count_unaccounted_disks(repo, replicas)};
+        bool found = false;
+        struct error cause;
+        if (find_unknown_data(&found, &search, replica->disk, &cause) != STATUS_OK)
+            replica->failure = cause;
+        if (!found)
+            continue;
+        repo->is_outdated = true;
+        return error_set(error, STATUS_REFUSED,
+                         "%s has lost its catalog and may hold versions that no other knows, so "
+                         "nothing may be changed; bring back a disk that has a later catalog, or "
+                         "run `harrow repair --salvage` to find them",
+                         replica->location);
+    }
+    repo->is_outdated = false;
+    return STATUS_OK;
 }

@@ -5,14 +5,10 @@
 
 #include "catalog/repo/repo.h"
 
-#define OUTDATED_PROBLEM "the disks hold data that the only catalog left does not know"
-#define OUTDATED_CURE                                                                              \
-    "bring back a disk that has a later one, or run `harrow repair --salvage` to find the later "  \
-    "versions"
-
-/* True if one of the listed replicas has no root, and holds a container number that was never set
- * aside, or a recipe that neither the catalog nor a fork names. It lists fragments only where a
- * disk has no root. The caller holds `storing`, or is opening the repository. */
-bool outdated_detect(struct repo *repo, const GPtrArray *replicas);
-
-enum status outdated_refuse(struct error *error);
+/* STATUS_REFUSED, naming the disk, if one of the listed replicas has no root and holds a container
+ * number that was never set aside, or a recipe that neither the catalog nor a fork names. One that
+ * cannot be searched gets a `failure`, and so no root. Sets what repo_is_outdated says.
+ *
+ * It lists fragments only where a disk has no root. The caller holds `storing`, or is opening the
+ * repository. */
+enum status outdated_check(struct repo *repo, const GPtrArray *replicas, struct error *error);

@@ -2,7 +2,6 @@
 
 #include "catalog/history/fork.h"
 #include "catalog/history/load.h"
-#include "catalog/history/outdated.h"
 #include "catalog/history/owner.h"
 #include "catalog/repo/lock.h"
 #include "catalog/repo/readers.h"
@@ -160,17 +159,17 @@ static enum status admit(struct repo *repo, const struct observer *observer, str
 
 bool repo_is_outdated(const struct repo *repo)
 {
-    return repo->opened_outdated;
+    return repo->is_outdated;
 }
 
 static enum status check_not_outdated(const struct repo *repo, const struct observer *observer,
                                       struct error *error)
 {
-    if (!repo->opened_outdated)
+    if (!repo->is_outdated)
         return STATUS_OK;
     if (repo->write)
-        return outdated_refuse(error);
-    observer_warn(observer, OUTDATED_PROBLEM "; " OUTDATED_CURE);
+        return error_copy(error, &repo->opened_outdated);
+    observer_warn(observer, "%s", repo->opened_outdated.message);
     return STATUS_OK;
 }
 
@@ -216,8 +215,8 @@ enum status salvage_open(struct repo **out, bool *salvaged, const char *path,
     TRY(find_disks(repo, path, &writing, observer, error));
     enum status status = load_newest(repo, &writing, error);
     TRY(status == STATUS_CORRUPT ? load_remains(repo, &writing, error) : status);
-    *salvaged = repo->is_salvaging = status == STATUS_CORRUPT || repo->opened_outdated;
-    repo->opened_outdated = false;
+    *salvaged = repo->is_salvaging = status == STATUS_CORRUPT || repo->is_outdated;
+    repo->is_outdated = false;
     repo->take_over |= repo->catalog->generation == 0;
     TRY(admit(repo, observer, error));
     *out = g_steal_pointer(&repo);

@@ -18,9 +18,10 @@ struct repo {
     struct disk *local; /* REPO as a replica; NULL if there is no REPO */
     struct directory *directory;
     bool write;
-    bool is_fixed;        /* on a fork's catalog, which no refresh replaces */
-    bool opened_outdated; /* see outdated.h */
-    bool is_salvaging;    /* a catalog was lost, and the first commit makes up for it */
+    bool is_fixed;                /* on a fork's catalog, which no refresh replaces */
+    bool is_salvaging;            /* a catalog was lost, and the first commit makes up for it */
+    _Atomic bool is_outdated;     /* by the last outdated_check */
+    struct error opened_outdated; /* why, if that was so on opening */
     int lock_fd;
 
     pthread_mutex_t transacting; /* held from txn_begin to txn_free */

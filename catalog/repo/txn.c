@@ -336,8 +336,7 @@ static GPtrArray *record_descent(const struct txn *txn, struct catalog *next, GA
 static enum status check_not_outdated(void *context, const GPtrArray *replicas, struct error *error)
 {
     struct repo *repo = context;
-    return !repo->is_salvaging && outdated_detect(repo, replicas) ? outdated_refuse(error)
-                                                                  : STATUS_OK;
+    return repo->is_salvaging ? STATUS_OK : outdated_check(repo, replicas, error);
 }
 
 static enum status write_generation(struct txn *txn, const struct generation *next,

@@ -16,7 +16,8 @@ struct commit {
     const GArray *superseded; /* an ancestry of the roots to remove, beside its own branch's */
     const GPtrArray *forks;   /* to keep, and to copy to the disks that lack them */
     bool has_new_key;
-    /* May be NULL. Sees the listed replicas before anything is written, and can stop the commit. */
+    /* May be NULL. Sees the listed replicas before anything is written, and can stop the commit, or
+     * leave one out by giving it a `failure`. */
     enum status (*vet)(void *context, const GPtrArray *replicas, struct error *error);
     void *context;
 };

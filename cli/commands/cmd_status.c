@@ -50,7 +50,7 @@ static void render_streams(GString *out, json_t *streams)
 static const char *space_meaning(json_t *result, size_t kind)
 {
     return kind == SPACE_LEFTOVERS && json_is_true(render_optional(result, "catalog_outdated"))
-               ? "may be later versions; see the warning"
+               ? "may be versions for `harrow repair --salvage`"
                : space_meanings[kind];
 }
 

@@ -3,6 +3,7 @@
 #include "catalog/history/fork.h"
 #include "catalog/repo/lease.h"
 #include "catalog/store/inventory.h"
+#include "catalog/store/replica.h"
 #include "gc/audit.h"
 
 #include <inttypes.h>
@@ -88,6 +89,27 @@ static void remove_leftover(void *context, size_t i)
         leftover->failure = g_memdup2(&error, sizeof error);
 }
 
+/* A disk to which the commit gave no root may hold what the catalog knows nothing of. */
+static void spare_disks_without_a_root(GArray *found, const struct gc_pass *run)
+{
+    bool has_root[DISK_NUMBER_MAX + 1] = {0};
+    g_autoptr(GPtrArray) replicas = replica_survey(repo_pool(run->repo), NULL);
+    for (guint i = 0; i < replicas->len; i++) {
+        const struct replica *replica = replicas->pdata[i];
+        has_root[replica->number] = replica->roots->len > 0;
+    }
+    struct leftover *all = (struct leftover *)found->data;
+    guint kept = 0;
+    for (guint i = 0; i < found->len; i++)
+        if (has_root[all[i].number])
+            all[kept++] = all[i];
+    static const struct error cause = {.status = STATUS_REFUSED,
+                                       .message = "it has no catalog; run `harrow repair`"};
+    if (kept < found->len)
+        pass_doubt(run, "the leftovers of one disk", &cause);
+    g_array_set_size(found, kept);
+}
+
 /* The commit proves that this is the newest catalog, and outdates any root that a failed commit
  * left on some disk, which could name these very files. */
 static enum status remove_all(GArray *found, const struct gc_pass *run,
@@ -96,6 +118,7 @@ static enum status remove_all(GArray *found, const struct gc_pass *run,
     TRY(container_txn_commit(change, run->observer, error));
     if (fork_is_open(run->repo))
         g_array_set_size(found, 0);
+    spare_disks_without_a_root(found, run);
     workers_each(pool_io(repo_pool(run->repo)), found->len, remove_leftover, found->data);
     for (guint i = 0; i < found->len; i++)
         placement_note_write(container_txn_placement(change),

@@ -1,6 +1,7 @@
 #include "maintenance/salvage/salvage_plan.h"
 
 #include "catalog/model/demand.h"
+#include "catalog/setup/create.h"
 #include "chunks/recipe/recipe_format.h"
 #include "pool/container/frame.h"
 
@@ -85,7 +86,6 @@ static GPtrArray *absent_disks(struct pool *pool)
 void salvage_plan_infer_code(struct salvage_plan *plan, struct pool *pool,
                              struct repo_settings *settings)
 {
-    uint64_t usual = settings->parity;
     if (plan->newest_data == 0)
         return;
     unsigned commonest = 0;
@@ -93,21 +93,25 @@ void salvage_plan_infer_code(struct salvage_plan *plan, struct pool *pool,
         if (plan->bytes_by_parity[parity] >= MAX(plan->bytes_by_parity[commonest], 1))
             commonest = parity;
     if (plan->bytes_by_parity[commonest] > 0)
-        settings->parity = MAX(plan->newest_parity, MIN(commonest, usual));
+        settings->parity = MAX(plan->newest_parity, MIN(commonest, settings->parity));
     settings->data = plan->newest_data;
     settings->parity = MIN(settings->parity, FRAGMENTS_MAX - settings->data);
     plan->parity_seen = (unsigned)settings->parity;
 
     g_autoptr(GPtrArray) absent = absent_disks(pool);
-    uint64_t most = MIN(usual, demand_top_level(settings, pool_writable_count(pool)));
+    struct create_options whole = create_defaults();
+    whole.disk_count = pool_writable_count(pool) + absent->len;
+    uint64_t most =
+        MIN(create_settings(&whole).parity, demand_top_level(settings, whole.disk_count));
     settings->parity = MIN(settings->parity + absent->len, MAX(settings->parity, most));
 }
 
 static void add_catalog_drops(GPtrArray *drops, const struct catalog *draft, bool blank)
 {
     if (!blank) {
-        g_ptr_array_add(drops, g_strdup("it goes back to an older copy of the catalog, and drops "
-                                        "the pins, tokens and settings that changed since"));
+        g_ptr_array_add(
+            drops, g_strdup("it goes on from what may be an older copy of the catalog, and drops "
+                            "any pins, tokens and settings that changed since"));
     } else {
         g_ptr_array_add(drops, g_strdup("no copy of the catalog is left, so it drops all pins, "
                                         "tokens, retention rules and other settings"));

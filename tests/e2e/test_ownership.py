@@ -140,3 +140,35 @@ def test_salvage_writes_nothing_while_something_is_closed(home, theirs, closed):
     give_to_root(*(theirs.disks[:1] if closed == "disk" else largest(theirs)))
     assert_names_the_cure(as_user(home, "repair", "--salvage", code=1))
     assert files_of(theirs) == before
+
+
+@pytest.mark.parametrize("closed", ["containers", "containers/*/*"])
+def test_a_disk_without_a_catalog_is_left_alone_until_it_can_be_searched(home, closed):
+    disks = [home / name for name in "abcd"]
+    as_user(home, "init", "--data-fragments=1", "--parity=1", *(f"--disk={disk}" for disk in disks))
+    repo = Repo(home / "repo", disks)
+    nights = [random_bytes(100_000, night) for night in range(6)]
+
+    def back_up_without(away, *inputs):
+        for disk in away:
+            disk.rename(disk.with_suffix(".away"))
+        for data in inputs:
+            as_user(home, "backup", "web", data=data)
+        for disk in away:
+            disk.with_suffix(".away").rename(disk)
+
+    back_up_without(disks[:2], nights[0])
+    back_up_without(disks[2:], nights[1])
+    for top in (repo.path, *disks[:2]):
+        shutil.rmtree(top / "catalog")
+    back_up_without(disks[:2], *nights[2:])
+    paths = [path for disk in disks[:2] for path in disk.glob(closed)]
+    for path in paths:
+        path.chmod(0)
+    as_user(home, "pin", "web@1")
+    as_user(home, "gc", code=3)
+    for path in paths:
+        path.chmod(0o700)
+    assert b"repair --salvage" in as_user(home, "gc", code=1).stderr
+    as_user(home, "repair", "--salvage")
+    assert sorted(repo.restore(name) for name in repo.versions()) == sorted(nights)

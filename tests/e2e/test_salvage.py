@@ -127,7 +127,7 @@ def test_nothing_is_written_on_an_old_catalog_until_later_versions_are_salvaged(
     assert names(repo) == before
     done = repo.run("restore", "web")
     assert done.stdout == nights[0] and "repair --salvage" in done.err
-    assert "may be later versions" in repo.run("status", code=3).out
+    assert "may be versions" in repo.run("status", code=3).out
     assert "harrow repair --salvage" in repo.run("check", code=3).out
 
     assert "older copy of the catalog" in repo.run("repair", "--salvage", *disks).err
@@ -196,6 +196,32 @@ def test_salvage_keeps_the_code_though_a_disk_is_dead(make_repo, index):
     assert "code 2+1" in repo.run("repair", "--salvage", *flags).err
     assert repo.restore("web") == DATA
     repo.backup("web", b"the stream demands no more than it did")
+
+
+@pytest.mark.parametrize("dead", range(3))
+def test_a_new_disk_brings_back_the_parity_that_a_dead_one_held(make_repo, tmp_path, dead):
+    repo = make_repo(disks=3)
+    repo.backup("web", DATA)
+    lose_catalog(repo)
+    shutil.rmtree(repo.disks[dead])
+    repo.run("repair", "--salvage", "--abandon-disks", code=(0, 3))
+    repo.run("disk", "add", tmp_path / "new")
+    repo.run("repair")
+    shutil.rmtree(repo.disks[dead - 1])
+    assert repo.restore("web") == DATA
+
+
+def test_a_disk_that_missed_a_gc_and_lost_its_catalog_stops_nothing(make_repo):
+    repo = make_repo(disks=4)
+    repo.backup("web", b"forgotten")
+    repo.backup("web", DATA)
+    unplug(repo.disks[3])
+    repo.run("forget", "web@1")
+    repo.run("gc", code=(0, 3))
+    replug(repo.disks[3])
+    shutil.rmtree(repo.disks[3] / "catalog")
+    assert repo.backup("web", DATA)["warnings"] == []
+    assert repo.json("gc")["leftovers_deleted"] > 0
 
 
 def test_a_mistaken_replacement_leaves_the_salvage_whole(make_repo, tmp_path):
@@ -299,7 +325,8 @@ def test_versions_on_a_returning_disk_outlive_the_reuse_of_their_numbers(make_re
     for disk in repo.disks[:2]:
         replug(disk)
     before = fragments(*repo.disks)
-    assert "repair --salvage" in front.run("gc", code=1).err
+    assert f"{repo.disks[0]} has lost its catalog" in front.run("gc", code=1).err
+    assert front.json("status", code=3)["catalog_outdated"]
     assert fragments(*repo.disks) == before
     if served:
         server.stop()
