@@ -8,8 +8,10 @@ Parts:
   image   an ext4 image of the first tar's files, and then one of the last tar's
   floor   what hashing and compression alone cost, beside Harrow's times for `file`
 
-Inputs are in the page cache. Restores go to a pipe, and a second, untimed one is compared with the
-input by SHA-256. The targets for size are those of five releases of linux-source-6.1.
+Inputs are in the page cache. Each round backs them up into new repositories, and a backup's time is
+its median over the rounds. The first round's versions are restored to a pipe twice: once to compare
+with the input by SHA-256, and once timed. The targets for size are those of five releases of
+linux-source-6.1.
 """
 
 import argparse
@@ -19,7 +21,7 @@ import shutil
 import statistics
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import harness
@@ -49,28 +51,50 @@ class Result:
         return max(run.peak_bytes for run in self.backups + self.restores) / MIB
 
 
-def measure(options: argparse.Namespace, inputs: Sequence[Path], pipe: bool) -> dict[str, Result]:
+def back_up(running: dict[str, tools.Tool], inputs: Sequence[Path],
+            pipe: bool) -> dict[str, list[harness.Run]]:
     """The tools take turns on each version, so that a slow spell of the machine hits them all."""
-    with harness.scratch(options) as scratch:
-        running = {name: tools.WITH_ENCRYPTED[name](options, scratch / name)
-                   for name in options.tools}
-        results = {name: Result() for name in running}
+    runs: dict[str, list[harness.Run]] = {name: [] for name in running}
+    for tool in running.values():
+        tool.repo.parent.mkdir()
+        harness.run(tool.init(), env=tool.env)
+    for version, path in enumerate(inputs, 1):
         for name, tool in running.items():
-            (scratch / name).mkdir()
-            harness.run(tool.init(), env=tool.env)
-        for version, path in enumerate(inputs, 1):
-            for name, tool in running.items():
-                harness.warm(path)
-                results[name].backups.append(
-                    harness.run(tool.backup(version), stdin=path, pipe=pipe, env=tool.env))
-        for version, path in enumerate(inputs, 1):
-            digest = harness.file_sha256(path)
-            for name, tool in running.items():
-                command, result = tool.restore(version), results[name]
-                result.exact &= harness.output_sha256(command, tool.env) == digest
-                result.restores.append(harness.run(command, drain=True, env=tool.env))
+            harness.warm(path)
+            runs[name].append(
+                harness.run(tool.backup(version), stdin=path, pipe=pipe, env=tool.env))
+    return runs
+
+
+def restore(running: dict[str, tools.Tool], inputs: Sequence[Path]) -> dict[str, Result]:
+    results = {name: Result(stored=harness.tree_bytes(tool.repo)) for name, tool in running.items()}
+    for version, path in enumerate(inputs, 1):
+        digest = harness.file_sha256(path)
         for name, tool in running.items():
-            results[name].stored = harness.tree_bytes(tool.repo)
+            command, result = tool.restore(version), results[name]
+            result.exact &= harness.output_sha256(command, tool.env) == digest
+            result.restores.append(harness.run(command, drain=True, env=tool.env))
+    return results
+
+
+def typical(runs: Sequence[harness.Run]) -> harness.Run:
+    """The median time of one backup over the rounds, with the highest peak of memory."""
+    return replace(runs[0], seconds=statistics.median(run.seconds for run in runs),
+                   peak_bytes=max(run.peak_bytes for run in runs))
+
+
+def measure(options: argparse.Namespace, inputs: Sequence[Path], pipe: bool) -> dict[str, Result]:
+    rounds = []
+    results: dict[str, Result] = {}
+    for _ in range(options.rounds):
+        with harness.scratch(options) as scratch:
+            running = {name: tools.WITH_ENCRYPTED[name](options, scratch / name)
+                       for name in options.tools}
+            rounds.append(back_up(running, inputs, pipe))
+            results = results or restore(running, inputs)
+    for name, result in results.items():
+        result.backups = [typical(runs)
+                          for runs in zip(*(each[name] for each in rounds), strict=True)]
     return results
 
 
@@ -161,7 +185,11 @@ def main() -> int:
                         help=f"some of {','.join(PARTS)} (default: all)")
     parser.add_argument("--random-mib", type=int, default=1024, metavar="N",
                         help="the size of the incompressible input (default: 1024)")
+    parser.add_argument("--rounds", type=int, default=3, metavar="N",
+                        help="how often the backups are timed (default: 3)")
     options = parser.parse_args()
+    if options.rounds < 1:
+        parser.error("--rounds must be at least 1")
 
     targets = harness.Targets()
     measured: dict[str, dict[str, Result]] = {}
