@@ -19,104 +19,125 @@ static const uint32_t initial_words[8] = {
     0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19,
 };
 
-/* A message on its way: first its whole blocks, where they lie, and then `tail`. */
-struct slot {
-    const struct digest_message *message; /* NULL when none is left for it */
-    size_t blocks;                        /* left in the present part */
-    bool in_tail;
-    uint8_t tail[2 * SHA256_BLOCK]; /* the last bytes, the padding and the length */
+/* The messages on their way, one in each lane: first its whole blocks, where they lie, and then its
+ * tail. A lane with no message left repeats another's work. */
+struct hashing {
+    struct sha256_states states;
+    uint8_t tails[SHA256_LANES_MAX][2 * SHA256_BLOCK]; /* the last bytes, padding and length */
+    const struct digest_message *messages[SHA256_LANES_MAX];
+    size_t ends[SHA256_LANES_MAX]; /* what `done` will be when the present part ends, or IDLE */
+    bool in_tail[SHA256_LANES_MAX];
+    size_t done; /* blocks so far, the same in every lane */
 };
 
-static void begin_tail(struct slot *slot, struct sha256_state *state)
+#define IDLE SIZE_MAX
+
+static void begin_tail(struct hashing *hashing, unsigned lane)
 {
-    size_t rest = slot->message->size % SHA256_BLOCK;
-    uint64_t bits = GUINT64_TO_BE((uint64_t)slot->message->size * 8);
-    slot->blocks = rest + 1 + sizeof bits > SHA256_BLOCK ? 2 : 1;
-    slot->in_tail = true;
-    memset(slot->tail, 0, sizeof slot->tail);
+    size_t size = hashing->messages[lane]->size, rest = size % SHA256_BLOCK;
+    uint64_t bits = GUINT64_TO_BE((uint64_t)size * 8);
+    size_t blocks = rest + 1 + sizeof bits > SHA256_BLOCK ? 2 : 1;
+    uint8_t *tail = hashing->tails[lane];
+    memset(tail, 0, SHA256_BLOCK);
+    memset(tail + (blocks - 1) * SHA256_BLOCK, 0, SHA256_BLOCK);
     if (rest > 0)
-        memcpy(slot->tail, state->next, rest);
-    slot->tail[rest] = 0x80;
-    memcpy(slot->tail + slot->blocks * SHA256_BLOCK - sizeof bits, &bits, sizeof bits);
-    state->next = slot->tail;
+        memcpy(tail, hashing->states.next[lane], rest);
+    tail[rest] = 0x80;
+    memcpy(tail + blocks * SHA256_BLOCK - sizeof bits, &bits, sizeof bits);
+    hashing->states.next[lane] = tail;
+    hashing->ends[lane] = hashing->done + blocks;
+    hashing->in_tail[lane] = true;
 }
 
-static void begin(struct slot *slot, struct sha256_state *state,
-                  const struct digest_message *message)
+static void begin(struct hashing *hashing, unsigned lane, const struct digest_message *message)
 {
-    slot->message = message;
-    if (!message)
-        return;
-    memcpy(state->words, initial_words, sizeof initial_words);
-    state->next = message->bytes;
-    slot->blocks = message->size / SHA256_BLOCK;
-    slot->in_tail = false;
-    if (slot->blocks == 0)
-        begin_tail(slot, state);
+    hashing->messages[lane] = message;
+    for (size_t i = 0; i < G_N_ELEMENTS(initial_words); i++)
+        hashing->states.words[i][lane] = initial_words[i];
+    hashing->states.next[lane] = message->bytes;
+    hashing->ends[lane] = hashing->done + message->size / SHA256_BLOCK;
+    hashing->in_tail[lane] = false;
+    if (message->size < SHA256_BLOCK)
+        begin_tail(hashing, lane);
 }
 
-static void finish(const struct slot *slot, const struct sha256_state *state)
+static void finish(struct hashing *hashing, unsigned lane)
 {
-    for (size_t i = 0; i < G_N_ELEMENTS(state->words); i++) {
-        uint32_t word = GUINT32_TO_BE(state->words[i]);
-        memcpy(slot->message->out->bytes + i * sizeof word, &word, sizeof word);
+    for (size_t i = 0; i < G_N_ELEMENTS(initial_words); i++) {
+        uint32_t word = GUINT32_TO_BE(hashing->states.words[i][lane]);
+        memcpy(hashing->messages[lane]->out->bytes + i * sizeof word, &word, sizeof word);
     }
+    hashing->ends[lane] = IDLE;
 }
 
-/* False if every slot is idle. An idle one repeats another's work. */
-static bool compress_some(const struct sha256_lanes *lanes, struct slot *slots,
-                          struct sha256_state *states)
+/* Compresses until some lane's part ends, and returns that lane. One must be busy. */
+static unsigned compress_part(const struct sha256_lanes *lanes, struct hashing *hashing,
+                              bool some_idle)
 {
-    size_t blocks = SIZE_MAX, busy = 0;
-    for (size_t i = 0; i < lanes->count; i++) {
-        if (slots[i].message && slots[i].blocks < blocks) {
-            blocks = slots[i].blocks;
-            busy = i;
-        }
+    unsigned first = 0;
+    size_t end = IDLE;
+    for (unsigned lane = 0; lane < lanes->count; lane++) {
+        first = hashing->ends[lane] < end ? lane : first;
+        end = MIN(end, hashing->ends[lane]);
     }
-    if (blocks == SIZE_MAX)
-        return false;
-    for (size_t i = 0; i < lanes->count; i++) {
-        if (slots[i].message)
-            slots[i].blocks -= blocks;
-        else
-            states[i] = states[busy];
-    }
-    lanes->compress(states, blocks);
-    return true;
+    if (end == hashing->done)
+        return first;
+    for (unsigned lane = 0; some_idle && lane < lanes->count; lane++)
+        if (hashing->ends[lane] == IDLE)
+            hashing->states.next[lane] = hashing->states.next[first];
+    lanes->compress(&hashing->states, end - hashing->done);
+    hashing->done = end;
+    return first;
 }
 
-static int longest_first(const void *a, const void *b)
+enum {
+    SIZE_CLASSES = 64,
+    SIZE_CLASS_BYTES = 512,
+};
+
+static size_t class_of(const struct digest_message *message)
 {
-    const struct digest_message *left = a, *right = b;
-    return (left->size < right->size) - (left->size > right->size);
+    return SIZE_CLASSES - 1 - MIN(message->size / SIZE_CLASS_BYTES, SIZE_CLASSES - 1);
+}
+
+/* A long message at the end would leave all other lanes idle. A rough order prevents that, and
+ * counting gives it for a fraction of what qsort costs. */
+static struct digest_message *longest_first(const struct digest_message *messages, size_t count)
+{
+    size_t starts[SIZE_CLASSES + 1] = {0};
+    for (size_t i = 0; i < count; i++)
+        starts[class_of(&messages[i]) + 1]++;
+    for (size_t i = 1; i < SIZE_CLASSES; i++)
+        starts[i] += starts[i - 1];
+    struct digest_message *sorted = g_new(struct digest_message, count);
+    for (size_t i = 0; i < count; i++)
+        sorted[starts[class_of(&messages[i])]++] = messages[i];
+    return sorted;
 }
 
 void digest_many_in(const struct sha256_lanes *lanes, const struct digest_message *messages,
                     size_t count)
 {
-    /* A long message at the end would leave all other lanes idle. */
     g_autofree struct digest_message *sorted = NULL;
-    if (lanes->count > 2 && count > lanes->count) {
-        messages = sorted = g_memdup2(messages, count * sizeof *messages);
-        qsort(sorted, count, sizeof *sorted, longest_first);
-    }
-    struct slot slots[SHA256_LANES_MAX];
-    struct sha256_state states[SHA256_LANES_MAX];
+    if (lanes->count > 2 && count > lanes->count)
+        messages = sorted = longest_first(messages, count);
+    struct hashing hashing = {0};
     size_t taken = 0;
-    for (size_t i = 0; i < lanes->count; i++)
-        begin(&slots[i], &states[i], taken < count ? &messages[taken++] : NULL);
-    while (compress_some(lanes, slots, states)) {
-        for (size_t i = 0; i < lanes->count; i++) {
-            if (!slots[i].message || slots[i].blocks > 0)
-                continue;
-            if (slots[i].in_tail) {
-                finish(&slots[i], &states[i]);
-                begin(&slots[i], &states[i], taken < count ? &messages[taken++] : NULL);
-            } else {
-                begin_tail(&slots[i], &states[i]);
-            }
+    for (unsigned lane = 0; lane < lanes->count; lane++) {
+        hashing.ends[lane] = IDLE;
+        if (taken < count)
+            begin(&hashing, lane, &messages[taken++]);
+    }
+    for (size_t finished = 0; finished < count;) {
+        unsigned lane = compress_part(lanes, &hashing, taken - finished < lanes->count);
+        if (!hashing.in_tail[lane]) {
+            begin_tail(&hashing, lane);
+            continue;
         }
+        finish(&hashing, lane);
+        finished++;
+        if (taken < count)
+            begin(&hashing, lane, &messages[taken++]);
     }
 }
 

@@ -38,24 +38,22 @@ INLINE void transpose(words rows[LANES])
     }
 }
 
-/* The next eight words of every message. */
-INLINE void load_half_block(words out[LANES], struct sha256_state *states)
+/* The eight words at byte `at` of every message. */
+INLINE void load_half_block(words out[LANES], const uint8_t *const *messages, size_t at)
 {
     __m256i big_endian =
         _mm256_broadcastsi128_si256(_mm_set_epi32(0x0c0d0e0f, 0x08090a0b, 0x04050607, 0x00010203));
 #pragma GCC unroll 8
-    for (unsigned i = 0; i < LANES; i++) {
-        out[i] = (words)_mm256_shuffle_epi8(_mm256_loadu_si256((const __m256i *)states[i].next),
+    for (unsigned i = 0; i < LANES; i++)
+        out[i] = (words)_mm256_shuffle_epi8(_mm256_loadu_si256((const __m256i *)(messages[i] + at)),
                                             big_endian);
-        states[i].next += sizeof out[i];
-    }
     transpose(out);
 }
 
-INLINE void load_block(words out[16], struct sha256_state *states)
+INLINE void load_block(words out[16], const uint8_t *const *messages, size_t at)
 {
-    load_half_block(out, states);
-    load_half_block(out + 8, states);
+    load_half_block(out, messages, at);
+    load_half_block(out + 8, messages, at + SHA256_BLOCK / 2);
 }
 
 #include "base/crypto/sha256_vector.h"

@@ -20,8 +20,8 @@ enum {
 
 /* Each block is a row, and is turned into a column: first within quarters of a vector, by words and
  * by pairs of them, and then by whole quarters. */
-TARGET __attribute__((always_inline)) static inline void load_block(words out[16],
-                                                                    struct sha256_state *states)
+TARGET __attribute__((always_inline)) static inline void
+load_block(words out[16], const uint8_t *const *messages, size_t at)
 {
     __m512i big_endian =
         _mm512_broadcast_i32x4(_mm_set_epi32(0x0c0d0e0f, 0x08090a0b, 0x04050607, 0x00010203));
@@ -31,12 +31,11 @@ TARGET __attribute__((always_inline)) static inline void load_block(words out[16
         __m512i rows[4];
 #pragma GCC unroll 4
         for (unsigned i = 0; i < 4; i++) {
-            struct sha256_state *state = &states[4 * group + i];
-            rows[i] = _mm512_shuffle_epi8(_mm512_loadu_si512(state->next), big_endian);
-            state->next += SHA256_BLOCK;
+            const uint8_t *block = messages[4 * group + i] + at;
+            rows[i] = _mm512_shuffle_epi8(_mm512_loadu_si512(block), big_endian);
             /* Sixteen streams are more than the CPU follows by itself. A prefetch past the end of
              * the data is harmless. */
-            __builtin_prefetch(state->next + (size_t)3 * SHA256_BLOCK);
+            __builtin_prefetch(block + (size_t)4 * SHA256_BLOCK);
         }
         __m512i low[] = {_mm512_unpacklo_epi32(rows[0], rows[1]),
                          _mm512_unpacklo_epi32(rows[2], rows[3])};

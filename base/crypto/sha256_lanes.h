@@ -11,15 +11,16 @@ enum {
 
 extern const uint32_t sha256_round_constants[64];
 
-struct sha256_state {
-    uint32_t words[8];
-    const uint8_t *next; /* the next block of its message */
+/* Each word of all lanes lies together, so that a vector loads it in one step. */
+struct sha256_states {
+    _Alignas(64) uint32_t words[8][SHA256_LANES_MAX];
+    const uint8_t *next[SHA256_LANES_MAX]; /* the next block of each lane's message */
 };
 
 struct sha256_lanes {
     size_t count;
-    /* Takes `blocks` blocks into each of `count` states, and advances their `next`. */
-    void (*compress)(struct sha256_state *states, size_t blocks);
+    /* Takes `blocks` blocks into each of `count` lanes, and advances their `next`. */
+    void (*compress)(struct sha256_states *states, size_t blocks);
 };
 
 /* Each is NULL where the CPU lacks its instructions. */

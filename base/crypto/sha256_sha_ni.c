@@ -15,19 +15,26 @@ struct variables {
     __m128i abef, cdgh;
 };
 
-SHA INLINE struct variables load_variables(const uint32_t words[8])
+SHA INLINE struct variables load_variables(const struct sha256_states *states, unsigned lane)
 {
-    const int *w = (const int *)words;
+    int w[8];
+#pragma GCC unroll 8
+    for (unsigned i = 0; i < 8; i++)
+        w[i] = (int)states->words[i][lane];
     return (struct variables){_mm_set_epi32(w[0], w[1], w[4], w[5]),
                               _mm_set_epi32(w[2], w[3], w[6], w[7])};
 }
 
-SHA INLINE void store_variables(uint32_t words[8], struct variables from)
+SHA INLINE void store_variables(struct sha256_states *states, unsigned lane, struct variables from)
 {
-    _mm_storeu_si128((__m128i *)words,
+    uint32_t w[8];
+    _mm_storeu_si128((__m128i *)w,
                      _mm_shuffle_epi32(_mm_unpackhi_epi64(from.cdgh, from.abef), 0x1b));
-    _mm_storeu_si128((__m128i *)words + 1,
+    _mm_storeu_si128((__m128i *)w + 1,
                      _mm_shuffle_epi32(_mm_unpacklo_epi64(from.cdgh, from.abef), 0x1b));
+#pragma GCC unroll 8
+    for (unsigned i = 0; i < 8; i++)
+        states->words[i][lane] = w[i];
 }
 
 /* Words 4 * step onwards of the message schedule, of which `last` keeps the last sixteen. */
@@ -58,11 +65,11 @@ SHA INLINE struct variables add(struct variables a, struct variables b)
     return (struct variables){_mm_add_epi32(a.abef, b.abef), _mm_add_epi32(a.cdgh, b.cdgh)};
 }
 
-SHA static void compress(struct sha256_state *states, size_t blocks)
+SHA static void compress(struct sha256_states *states, size_t blocks)
 {
-    struct variables first = load_variables(states[0].words);
-    struct variables second = load_variables(states[1].words);
-    const uint8_t *first_block = states[0].next, *second_block = states[1].next;
+    struct variables first = load_variables(states, 0);
+    struct variables second = load_variables(states, 1);
+    const uint8_t *first_block = states->next[0], *second_block = states->next[1];
     for (; blocks > 0; blocks--, first_block += SHA256_BLOCK, second_block += SHA256_BLOCK) {
         struct variables first_before = first, second_before = second;
         __m128i first_words[4], second_words[4];
@@ -74,10 +81,10 @@ SHA static void compress(struct sha256_state *states, size_t blocks)
         first = add(first, first_before);
         second = add(second, second_before);
     }
-    store_variables(states[0].words, first);
-    store_variables(states[1].words, second);
-    states[0].next = first_block;
-    states[1].next = second_block;
+    store_variables(states, 0, first);
+    store_variables(states, 1, second);
+    states->next[0] = first_block;
+    states->next[1] = second_block;
 }
 
 const struct sha256_lanes *sha256_sha_ni(void)
