@@ -4,7 +4,7 @@
 #include "pool/container/delta.h"
 
 enum {
-    BATCH_TARGET = 512 << 10,
+    BATCH_TARGET = 768 << 10,
     BATCH_CHUNKS_MAX = 256,
     BATCHES_MAX = 8,
     ENTRY_EXTRA = 14, /* about how much longer a delta's entry is than a whole chunk's */
@@ -23,7 +23,9 @@ struct item {
     struct fingerprint base_fingerprints[CHUNK_BASES_MAX];
     uint64_t wrong_base; /* the key of one whose bytes did not match, or 0 */
     uint32_t prefix_size, room;
-    uint8_t *bytes; /* the chunk, then the prefix, then `room` for the delta */
+    uint8_t *bytes;  /* the chunk, then the prefix, then `room` for the delta */
+    uint8_t *result; /* after those: what the delta decodes to */
+    struct fingerprint found[CHUNK_BASES_MAX + 1]; /* of the bases, and then of `result` */
 };
 
 struct delta_batch {
@@ -32,8 +34,7 @@ struct delta_batch {
     uint32_t size;
     bool has_deltas;
     struct item items[BATCH_CHUNKS_MAX];
-    uint8_t result[CHUNK_SIZE_MAX];
-    uint8_t bytes[BATCH_TARGET + 2 * CHUNK_SIZE_MAX + DELTA_PREFIX_MAX];
+    uint8_t bytes[BATCH_TARGET + 3 * CHUNK_SIZE_MAX + DELTA_PREFIX_MAX];
 };
 
 /* Which of 64 chunks in a row became deltas. */
@@ -69,42 +70,58 @@ static uint32_t room_for(const struct chunk_entry *entry, double ratio)
     return room > 0 ? (uint32_t)room : 0;
 }
 
+/* Adds a message for each base of a delta, and one for what the delta decodes to. */
+static size_t list_checks(struct item *item, struct digest_message *messages)
+{
+    unsigned count = item->entry.base_count;
+    const uint8_t *base = item->bytes + item->entry.length;
+    for (unsigned i = 0; i < count; base += item->base_lengths[i++])
+        messages[i] = (struct digest_message){base, item->base_lengths[i], &item->found[i]};
+    messages[count] =
+        (struct digest_message){item->result, item->entry.length, &item->found[count]};
+    return count + 1;
+}
+
 /* The bases are checked only here, since most candidates never become one. */
-static bool check_delta(struct item *item, const uint8_t *result)
+static bool passes_checks(struct item *item)
 {
     const struct chunk_entry *entry = &item->entry;
-    unsigned count = entry->base_count;
-    struct digest_message messages[CHUNK_BASES_MAX + 1];
-    struct fingerprint found[CHUNK_BASES_MAX + 1];
-    const uint8_t *base = item->bytes + entry->length;
-    for (unsigned i = 0; i < count; base += item->base_lengths[i++])
-        messages[i] = (struct digest_message){base, item->base_lengths[i], &found[i]};
-    messages[count] = (struct digest_message){result, entry->length, &found[count]};
-    digest_many(messages, count + 1);
-    for (unsigned i = 0; i < count; i++)
-        if (!digest_equal(&found[i], &item->base_fingerprints[i]))
+    for (unsigned i = 0; i < entry->base_count; i++)
+        if (!digest_equal(&item->found[i], &item->base_fingerprints[i]))
             item->wrong_base = entry->bases[i];
-    return item->wrong_base == 0 && digest_equal(&found[count], &entry->fingerprint);
+    return item->wrong_base == 0 &&
+           digest_equal(&item->found[entry->base_count], &entry->fingerprint);
 }
 
 /* The CRC is taken before the delta is decoded, so that from then on it vouches for the result. */
+static bool encode_and_decode(struct item *item)
+{
+    struct chunk_entry *entry = &item->entry;
+    uint8_t *prefix = item->bytes + entry->length, *delta = prefix + item->prefix_size;
+    entry->delta_size = (uint16_t)delta_encode(delta, item->room, item->bytes, entry->length,
+                                               prefix, item->prefix_size);
+    entry->delta_crc = delta_crc(delta, entry->delta_size);
+    return entry->delta_size > 0 && delta_expand(item->result, entry->length, delta,
+                                                 entry->delta_size, prefix, item->prefix_size);
+}
+
 static void encode_batch(struct task *task)
 {
     struct delta_batch *batch = (struct delta_batch *)task;
-    for (struct item *item = batch->items; item < batch->items + batch->count; item++) {
-        struct chunk_entry *entry = &item->entry;
-        if (entry->base_count == 0)
-            continue;
-        uint8_t *prefix = item->bytes + entry->length, *delta = prefix + item->prefix_size;
-        entry->delta_size = (uint16_t)delta_encode(delta, item->room, item->bytes, entry->length,
-                                                   prefix, item->prefix_size);
-        entry->delta_crc = delta_crc(delta, entry->delta_size);
-        if (entry->delta_size == 0 ||
-            !delta_expand(batch->result, entry->length, delta, entry->delta_size, prefix,
-                          item->prefix_size) ||
-            !check_delta(item, batch->result))
-            *entry = chunk_as_whole(entry);
+    struct item *end = batch->items + batch->count;
+    g_autofree struct digest_message *messages =
+        g_new(struct digest_message, (size_t)batch->count * (CHUNK_BASES_MAX + 1));
+    size_t count = 0;
+    for (struct item *item = batch->items; item < end; item++) {
+        if (item->entry.base_count > 0 && encode_and_decode(item))
+            count += list_checks(item, messages + count);
+        else
+            item->entry = chunk_as_whole(&item->entry);
     }
+    digest_many(messages, count);
+    for (struct item *item = batch->items; item < end; item++)
+        if (item->entry.base_count > 0 && !passes_checks(item))
+            item->entry = chunk_as_whole(&item->entry);
 }
 
 static enum status route(struct delta_packer *packer, const struct chunk_entry *entry,
@@ -199,6 +216,8 @@ enum status delta_packer_add(struct delta_packer *packer, const struct chunk_ent
         add_bases(item, similar);
     batch->has_deltas |= has_bases;
     batch->size += whole.length + item->prefix_size + item->room;
+    item->result = batch->bytes + batch->size;
+    batch->size += has_bases ? whole.length : 0;
     if (batch->size < BATCH_TARGET && batch->count < BATCH_CHUNKS_MAX)
         return STATUS_OK;
     if (!batch->has_deltas) /* so that the chunks that follow need not be copied */
