@@ -157,11 +157,8 @@ static struct catalog *blank_catalog(struct pool *pool)
 {
     struct catalog *catalog = catalog_new();
     g_autoptr(GArray) states = pool_disks(pool);
-    for (guint i = 0; i < states->len; i++) {
-        const struct pool_member *member = &g_array_index(states, struct pool_disk_state, i).member;
-        g_array_append_val(catalog->disks, *member);
-        catalog->next_disk = member->number + 1U;
-    }
+    for (guint i = 0; i < states->len; i++)
+        catalog_add_disk(catalog, &g_array_index(states, struct pool_disk_state, i).member);
     struct create_options defaults = create_defaults();
     defaults.disk_count = states->len;
     catalog->settings = create_settings(&defaults);

@@ -102,6 +102,10 @@ enum status outdated_check(struct repo *repo, const GPtrArray *replicas, struct 
         struct replica *replica = replicas->pdata[i];
         if (replica->number == 0 || replica->failure.status != STATUS_OK || replica->roots->len > 0)
             continue;
+        /* Of two disks with one number only one is ever written, and salvage reads only that. */
+        struct disk *member = pool_disk(repo->pool, replica->number);
+        if (member && member != replica->disk)
+            continue;
         struct search search = {repo, first_unknown(repo), count_unaccounted_disks(repo, replicas)};
         bool found = false;
         struct error cause;

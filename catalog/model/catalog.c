@@ -133,6 +133,16 @@ struct pool_member *catalog_disk(const struct catalog *catalog, disk_number numb
     return NULL;
 }
 
+void catalog_add_disk(struct catalog *draft, const struct pool_member *member)
+{
+    guint at = 0;
+    while (at < draft->disks->len &&
+           g_array_index(draft->disks, struct pool_member, at).number < member->number)
+        at++;
+    g_array_insert_vals(draft->disks, at, member, 1);
+    draft->next_disk = MAX(draft->next_disk, member->number + 1U);
+}
+
 struct stream *catalog_stream(const struct catalog *catalog, const char *name)
 {
     guint index = place_of_name(catalog, name);

@@ -230,6 +230,9 @@ struct stream *catalog_ensure_stream(struct catalog *draft, const char *name);
 void catalog_rename_stream(struct catalog *draft, struct stream *stream, const char *name);
 void catalog_remove_stream(struct catalog *draft, const struct stream *stream);
 
+/* No disk of the draft may have the member's number. No later one will. */
+void catalog_add_disk(struct catalog *draft, const struct pool_member *member);
+
 /* How many retained versions have numbers from `first` to `last`; `*index` is where they begin. */
 size_t catalog_versions_between(const struct stream *stream, uint64_t first, uint64_t last,
                                 size_t *index);

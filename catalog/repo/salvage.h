@@ -13,7 +13,8 @@ enum status salvage_open(struct repo **out, bool *salvaged, const char *path,
                          struct error *error);
 
 /* Makes members of the pool's present disks that the draft does not list, since they may have
- * joined after its time. The pool reads them from now on. */
+ * joined after its time. The pool reads them from now on. Leaves a gap in the disks' numbers
+ * for those that are away. */
 void salvage_enlist_disks(struct txn *txn, struct repo *repo);
 
 /* Takes the pages that cannot be read out of the draft, so that txn_put_container can fill them

@@ -20,6 +20,12 @@ enum {
     BRANCHES_MAX = 65536,
 };
 
+/* A lost catalog may have given the next numbers to disks that are away. A new disk with the same
+ * number would be mistaken for one of those. */
+enum {
+    DISK_NUMBERS_SKIPPED = 32
+};
+
 struct txn {
     struct repo *repo;
     struct catalog *base, *draft;
@@ -173,20 +179,14 @@ size_t salvage_drop_lost_pages(struct txn *txn, struct repo *repo)
 
 void salvage_enlist_disks(struct txn *txn, struct repo *repo)
 {
-    GArray *disks = txn->draft->disks;
-    state_use_disks_of(repo, txn->draft); /* a preview may have enlisted them before */
+    struct catalog *draft = txn->draft;
+    state_use_disks_of(repo, draft); /* a preview may have enlisted them before */
     g_autoptr(GArray) unlisted = pool_unlisted_disks(repo->pool);
-    for (guint i = 0; i < unlisted->len; i++) {
-        const struct pool_member *member =
-            &g_array_index(unlisted, struct pool_disk_state, i).member;
-        guint at = 0;
-        while (at < disks->len &&
-               g_array_index(disks, struct pool_member, at).number < member->number)
-            at++;
-        g_array_insert_vals(disks, at, member, 1);
-        txn->draft->next_disk = MAX(txn->draft->next_disk, member->number + 1U);
-    }
-    state_use_disks_of(repo, txn->draft);
+    for (guint i = 0; i < unlisted->len; i++)
+        catalog_add_disk(draft, &g_array_index(unlisted, struct pool_disk_state, i).member);
+    if (draft->next_disk < DISK_NUMBER_MAX / 2)
+        draft->next_disk += DISK_NUMBERS_SKIPPED;
+    state_use_disks_of(repo, draft);
 }
 
 static enum status add_part(struct generation *next, struct part_ref *ref, const GByteArray *body,
@@ -360,10 +360,7 @@ static enum status write_generation(struct txn *txn, const struct generation *ne
         .vet = check_not_outdated,
         .context = repo,
     };
-    if (commit_write(&commit, error) != STATUS_OK) {
-        state_use_disks_of(repo, txn->base);
-        return error_failure(error->status);
-    }
+    TRY(commit_write(&commit, error));
     ancestry_add_all(repo->superseded, superseded);
     g_clear_pointer(&repo->listing, g_free);
     pthread_mutex_lock(&repo->mutex);
@@ -380,11 +377,13 @@ static enum status publish(struct txn *txn, const struct generation *next,
     owner_sign(next->catalog, repo->config, repo->path);
     repo->highest = next->catalog->generation;
     enum status status = write_generation(txn, next, observer, error);
-    /* The unknown root may only be that of a disk which has just come back. */
+    /* The unknown root may only be that of a disk which has just come back, or is joining. */
     struct error ignored;
     if (status == STATUS_BUSY && load_newest(repo, NULL, &ignored) == STATUS_OK &&
         repo->catalog == txn->base)
         status = write_generation(txn, next, observer, error);
+    if (status != STATUS_OK)
+        state_use_disks_of(repo, repo->catalog);
     TRY(status);
     state_install(repo, catalog_ref(next->catalog));
     forget_former_disks(repo, txn->base, next->catalog);

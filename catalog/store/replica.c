@@ -168,6 +168,18 @@ GPtrArray *replica_survey(struct pool *pool, struct disk *local)
     return replicas;
 }
 
+GPtrArray *replica_survey_unlisted(struct pool *pool)
+{
+    GPtrArray *replicas = g_ptr_array_new_with_free_func(free_replica);
+    g_autoptr(GArray) states = pool_unlisted_disks(pool);
+    for (guint i = 0; i < states->len; i++) {
+        const struct pool_disk_state *state = &g_array_index(states, struct pool_disk_state, i);
+        add_replica(replicas, state->disk, state->member.number, state->member.location, 1);
+        replica_list(replicas->pdata[i]);
+    }
+    return replicas;
+}
+
 bool replica_holds(const struct replica *replica, struct commit_id root)
 {
     for (guint i = 0; i < replica->roots->len; i++)

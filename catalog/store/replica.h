@@ -54,6 +54,9 @@ void replica_list(struct replica *replica);
 /* replica_all, each one listed. */
 GPtrArray *replica_survey(struct pool *pool, struct disk *local);
 
+/* As replica_survey, of the disks that have the pool's label but are no members. */
+GPtrArray *replica_survey_unlisted(struct pool *pool);
+
 bool replica_holds(const struct replica *replica, struct commit_id root);
 
 /* Whether other machines or mounts may reach it, where our kernel's locks do not. */

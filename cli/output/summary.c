@@ -19,8 +19,13 @@ void summary_setup(GString *out, json_t *setup)
     uint64_t data = render_count(setup, "data_fragments");
     g_autoptr(GString) text = g_string_new(NULL);
     g_string_printf(text, "Pool: %s at ", render_counted(setup, "disk_count", "disk").text);
-    append_code(text, data, render_count(setup, "parity"));
-    if (render_count(setup, "top_parity") > render_count(setup, "parity")) {
+    uint64_t parity = render_count(setup, "parity");
+    if (render_count(setup, "disk_count") < data + parity)
+        g_string_append_printf(text, "%u+%u, which needs %u disks", (unsigned)data,
+                               (unsigned)parity, (unsigned)(data + parity));
+    else
+        append_code(text, data, parity);
+    if (render_count(setup, "top_parity") > parity) {
         g_string_append(text, ".\nShared data rises to ");
         append_code(text, data, render_count(setup, "top_parity"));
     }

@@ -34,17 +34,19 @@ static enum status find_disk(struct pool_disk_state *out, struct pool *pool, con
     return STATUS_OK;
 }
 
+/* `*number` is that of the disk's label, or 0. A disk that a salvage left out may hold versions,
+ * and their catalog finds it by that number, so it keeps it. */
 static enum status enlist(struct repo *repo, struct catalog *draft, const char *location,
                           disk_number replaced, const struct observer *observer,
                           disk_number *number, struct error *error)
 {
-    if (draft->next_disk > DISK_NUMBER_MAX)
+    if (*number == 0 && draft->next_disk > DISK_NUMBER_MAX)
         return error_set(error, STATUS_REFUSED, "this pool has used all its %d disk numbers",
                          DISK_NUMBER_MAX);
     TRY(disk_validate_check(repo, location, replaced, observer, error));
-    struct pool_member member = {.number = (disk_number)draft->next_disk++};
+    struct pool_member member = {.number = *number ? *number : (disk_number)draft->next_disk};
     g_strlcpy(member.location, location, sizeof member.location);
-    g_array_append_val(draft->disks, member);
+    catalog_add_disk(draft, &member);
     *number = member.number;
     return pool_label_disk(repo_pool(repo), location, member.number, error);
 }
@@ -119,10 +121,11 @@ static enum status check_rest_suffices(struct pool *pool, const struct catalog *
     }
     if (left >= data + parity)
         return STATUS_OK;
-    return error_set(error, STATUS_REFUSED,
-                     "without %s there are %u disks to write, and the demand of %u+%u needs %u; "
-                     "add a disk first, or use `harrow repair --replace OLD=NEW`",
-                     leaving->member.location, left, data, parity, data + parity);
+    return error_set(
+        error, STATUS_REFUSED,
+        "without %s the pool can write to %u of its disks, and the demand of %u+%u needs %u; "
+        "add a disk first, or use `harrow repair --replace OLD=NEW`",
+        leaving->member.location, left, data, parity, data + parity);
 }
 
 static enum status start_draining(struct repo *repo, const char *name,

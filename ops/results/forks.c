@@ -2,6 +2,7 @@
 
 #include "catalog/history/fork.h"
 #include "catalog/model/value.h"
+#include "catalog/store/replica.h"
 
 static void describe_versions(json_t *object, struct side theirs, struct side ours)
 {
@@ -39,8 +40,36 @@ static void describe_fork(json_t *object, const struct fork *fork, struct side o
     }
 }
 
+static bool has_unknown_root(const struct replica *replica, const struct catalog *catalog)
+{
+    for (guint i = 0; i < replica->roots->len; i++)
+        if (!ancestry_includes(catalog->ancestry,
+                               g_array_index(replica->roots, struct replica_root, i).id))
+            return true;
+    return false;
+}
+
+/* A disk that was away during a salvage is no member, so its history is not yet a fork. */
+static void warn_of_disks_left_out(struct call *call)
+{
+    AUTO(catalog) *catalog = repo_catalog(call->repo);
+    g_autoptr(GPtrArray) replicas = replica_survey_unlisted(repo_pool(call->repo));
+    for (guint i = 0; i < replicas->len; i++) {
+        const struct replica *replica = replicas->pdata[i];
+        if (!has_unknown_root(replica, catalog))
+            continue;
+        call->attention = true;
+        observer_warn(
+            call->observer,
+            "%s is no longer in the pool, but has a catalog that may hold other versions; "
+            "take it back with `harrow disk add`, and then run `harrow repair`",
+            replica->location);
+    }
+}
+
 enum status forks_describe(struct call *call, struct error *error)
 {
+    warn_of_disks_left_out(call);
     value_set_flag(call->result, "catalog_outdated", repo_is_outdated(call->repo));
     call->attention |= repo_is_outdated(call->repo);
     json_t *all = value_add_array(call->result, "forks");

@@ -3,7 +3,8 @@
 
 #include "ops/operation.h"
 
-/* Adds `forks` and `catalog_outdated` to the call's result, and asks for attention for either. */
+/* Adds `forks` and `catalog_outdated` to the call's result, and asks for attention for either.
+ * So it does, with a warning, for a disk outside the pool that holds an unknown history of it. */
 enum status forks_describe(struct call *call, struct error *error);
 
 /* Brings in the versions, pins and tokens of each fork, and ends it. A version is stored again like

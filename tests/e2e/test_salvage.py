@@ -334,3 +334,71 @@ def test_versions_on_a_returning_disk_outlive_the_reuse_of_their_numbers(make_re
     repo.run("repair", "--salvage")
     repo.run("gc", "--compact")
     assert sorted(repo.restore(name) for name in repo.versions()) == sorted(nights + later)
+
+
+def salvage_without_a_disk(make_repo):
+    """Only the last disk, which is away, has the second night and the former catalog."""
+    repo = make_repo(disks=2)
+    nights = [random_bytes(100_000, night) for night in range(2)]
+    repo.backup("web", nights[0])
+    unplug(repo.disks[0])
+    repo.run("stream", "db", "--parity", 0)
+    repo.backup("db", nights[1])
+    replug(repo.disks[0])
+    unplug(repo.disks[1])
+    for top in (repo.path, repo.disks[0]):
+        shutil.rmtree(top / "catalog")
+    repo.run("repair", "--salvage", "--abandon-disks", code=(0, 3))
+    return repo, nights
+
+
+@pytest.mark.parametrize("served", [False, True])
+@pytest.mark.parametrize("was_made_up_for", [False, True])
+def test_a_disk_that_salvage_left_out_brings_its_versions_back(make_repo, serve, tmp_path, served,
+                                                               was_made_up_for):
+    repo, nights = salvage_without_a_disk(make_repo)
+    assert "1 disk at 1+1, which needs 2 disks" in repo.run("status", code=(0, 3)).out
+    if was_made_up_for:
+        repo.run("disk", "add", tmp_path / "new")
+        repo.run("repair")
+        nights.append(DATA)
+        repo.backup("web", DATA)
+    replug(repo.disks[1])
+    if served:
+        serve(repo)
+    for command in ("status", "check"):
+        assert f"{repo.disks[1]} is no longer in the pool" in repo.run(command, code=3).err
+    repo.run("disk", "add", repo.disks[1])
+    repo.run("gc", code=(0, 3))
+    repo.run("repair")
+    repo.run("gc", "--compact")
+    repo.run("check", "--read-data")
+    assert sorted(repo.restore(name) for name in repo.versions()) == sorted(nights)
+
+
+def test_a_new_disk_does_not_get_the_number_of_one_that_salvage_left_out(make_repo, tmp_path):
+    repo, nights = salvage_without_a_disk(make_repo)
+    repo.run("disk", "add", tmp_path / "new")
+    repo.run("repair")
+    replug(repo.disks[1])
+    shutil.rmtree(repo.disks[1] / "catalog")
+    assert "repair --salvage" in repo.run("backup", "web", input=DATA, code=1).err
+    repo.run("repair", "--salvage")
+    repo.backup("web", DATA)
+    assert sorted(repo.restore(name) for name in repo.versions()) == sorted([*nights, DATA])
+
+
+def test_a_removed_disk_can_be_added_again(make_repo):
+    repo = make_repo("--data-fragments=1", "--parity=1", disks=3)
+    repo.backup("web", b"forgotten")
+    repo.backup("web", DATA)
+    unplug(repo.disks[0])
+    repo.run("forget", "web@1")
+    repo.run("disk", "remove", repo.disks[0])
+    replug(repo.disks[0])
+    repo.run("status")
+    repo.run("disk", "add", repo.disks[0])
+    repo.run("repair")
+    repo.run("gc")
+    repo.run("check", "--read-data")
+    assert [repo.restore(name) for name in repo.versions()] == [DATA]
