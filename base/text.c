@@ -180,3 +180,16 @@ char *text_escape(const char *bytes)
     }
     return g_string_free(out, false);
 }
+
+char *text_doubt_about_minutes(const char *name, const char *text)
+{
+    const char *unit = strchr(text, 'm');
+    /* Another unit of minutes or months, hours before it or seconds after it leave no doubt. */
+    if (!unit || g_ascii_isalpha(unit[1]) || strpbrk(unit + 1, "ms") ||
+        strcspn(text, "hH") < (size_t)(unit - text))
+        return NULL;
+    int length = (int)(unit + 1 - text);
+    return g_strdup_printf("in %s %s, m means minutes and not months; write %.*so%s for months, or "
+                           "%.*sin%s for minutes",
+                           name, text, length, text, unit + 1, length, text, unit + 1);
+}

@@ -19,6 +19,9 @@ enum status text_parse_number(uint64_t *out, const char *text, uint64_t min, uin
 enum status text_parse_size(uint64_t *out, const char *text, struct error *error);
 /* "26h", "1d12h": s, m or min (minutes), h, d, w, mo (31 days), y (366 days). */
 enum status text_parse_duration(uint64_t *seconds, const char *text, struct error *error);
+/* A new sentence if the duration that was given for `name` has an m that may be meant as months;
+ * else NULL. */
+char *text_doubt_about_minutes(const char *name, const char *text);
 /* ISO 8601, a date alone too; local time unless it names an offset. */
 enum status text_parse_time(int64_t *seconds, const char *text, struct error *error);
 /* Likewise, but a date alone gives the last second of that day. */

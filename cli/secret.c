@@ -56,12 +56,9 @@ static enum status ask_and_confirm(char **out, int terminal, const char *prompt,
     return STATUS_OK;
 }
 
-enum status secret_get(char **out, const char *file, const char *variable, const char *prompt,
-                       bool confirm, struct error *error)
+static enum status ask_at_terminal(char **out, const char *variable, const char *prompt,
+                                   bool confirm, struct error *error)
 {
-    TRY(password_lookup(out, file, variable, error));
-    if (*out)
-        return STATUS_OK;
     /* With neither stream on the terminal, a script is running and nobody would answer. */
     bool attended = isatty(STDIN_FILENO) || isatty(STDERR_FILENO);
     int terminal = attended ? open("/dev/tty", O_RDWR | O_CLOEXEC | O_NOCTTY) : -1;
@@ -75,4 +72,18 @@ enum status secret_get(char **out, const char *file, const char *variable, const
     enum status status = (confirm ? ask_and_confirm : ask)(out, terminal, prompt, error);
     close(terminal);
     return status;
+}
+
+enum status secret_get(char **out, const char *file, const char *variable, const char *prompt,
+                       struct error *error)
+{
+    TRY(password_lookup(out, file, variable, NULL, error));
+    return *out ? STATUS_OK : ask_at_terminal(out, variable, prompt, false, error);
+}
+
+enum status secret_get_new(char **out, const char *file, const char *variable,
+                           const struct observer *observer, struct error *error)
+{
+    TRY(password_lookup(out, file, variable, observer, error));
+    return *out ? STATUS_OK : ask_at_terminal(out, variable, "New password", true, error);
 }

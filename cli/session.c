@@ -128,9 +128,9 @@ static enum status give_password(void *context, char **out, struct error *error)
 {
     struct session *session = context;
     if (!session->password)
-        TRY(secret_get(
-            &session->password, session->options.password_file, session->password_variable,
-            session->is_other ? "Password of the other repository" : "Password", false, error));
+        TRY(secret_get(&session->password, session->options.password_file,
+                       session->password_variable,
+                       session->is_other ? "Password of the other repository" : "Password", error));
     *out = g_strdup(session->password);
     return STATUS_OK;
 }
@@ -350,7 +350,7 @@ static enum status give_password_unasked(void *context, char **out, struct error
     const struct session *session = context;
     *out = g_strdup(session->password);
     if (!*out)
-        TRY(password_lookup(out, session->options.password_file, "HARROW_PASSWORD", error));
+        TRY(password_lookup(out, session->options.password_file, "HARROW_PASSWORD", NULL, error));
     return *out ? STATUS_OK : error_set(error, STATUS_DENIED, "no password was given");
 }
 

@@ -21,7 +21,7 @@ struct opening {
 static enum status give_password(void *context, char **out, struct error *error)
 {
     const struct opening *opening = context;
-    TRY(password_lookup(out, opening->settings->password_file, "HARROW_PASSWORD", error));
+    TRY(password_lookup(out, opening->settings->password_file, "HARROW_PASSWORD", NULL, error));
     if (!*out)
         return error_set(error, STATUS_DENIED,
                          "the repository is encrypted; give --password-file FILE, or set "

@@ -7,7 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-static enum status read_first_line(char **out, const char *path, struct error *error)
+static enum status read_first_line(char **out, const char *path, const struct observer *observer,
+                                   struct error *error)
 {
     FILE *file = fopen(path, "re");
     if (!file)
@@ -25,15 +26,21 @@ static enum status read_first_line(char **out, const char *path, struct error *e
         return error_set(error, STATUS_DENIED,
                          "the first line of %s must be the password: text of 1 to %d bytes", path,
                          PASSWORD_MAX);
+    if (text[length + strspn(text + length, " \t\r\n")] != '\0')
+        observer_warn(
+            observer,
+            "%s has several lines; the password is the first, even if that is meant as a comment",
+            path);
     *out = g_strndup(text, length);
     return STATUS_OK;
 }
 
-enum status password_lookup(char **out, const char *file, const char *variable, struct error *error)
+enum status password_lookup(char **out, const char *file, const char *variable,
+                            const struct observer *observer, struct error *error)
 {
     *out = NULL;
     if (file)
-        return read_first_line(out, file, error);
+        return read_first_line(out, file, observer, error);
     const char *value = getenv(variable);
     if (value && *value) {
         *out = g_strdup(value);
@@ -41,5 +48,5 @@ enum status password_lookup(char **out, const char *file, const char *variable, 
     }
     g_autofree char *file_variable = g_strconcat(variable, "_FILE", NULL);
     file = getenv(file_variable);
-    return file && *file ? read_first_line(out, file, error) : STATUS_OK;
+    return file && *file ? read_first_line(out, file, observer, error) : STATUS_OK;
 }

@@ -1,7 +1,7 @@
 /* Passwords that are given without a prompt. */
 #pragma once
 
-#include "base/error.h"
+#include "base/observer.h"
 
 enum {
     PASSWORD_MAX = 1024 /* bytes */
@@ -9,6 +9,6 @@ enum {
 
 /* The first line of `file` if that is not NULL; else $VARIABLE; else the first line of the file
  * $VARIABLE_FILE; else NULL. Never empty. A file may be a pipe, and may have been saved on Windows.
- * The caller frees the result. */
+ * `observer`, which may be NULL, is warned if it has further lines. The caller frees the result. */
 enum status password_lookup(char **out, const char *file, const char *variable,
-                            struct error *error);
+                            const struct observer *observer, struct error *error);

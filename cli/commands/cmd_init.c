@@ -62,11 +62,12 @@ static enum status run(struct invocation *invocation, struct error *error)
 
     g_autofree char *password = NULL;
     if (arguments_flag(call, "encrypt"))
-        TRY(secret_get(&password, session_password_file(invocation->session), "HARROW_PASSWORD",
-                       "New password", true, error));
+        TRY(secret_get_new(&password, session_password_file(invocation->session), "HARROW_PASSWORD",
+                           call->observer, error));
     options.password = password;
 
     TRY(create_repo(path, &options, call->observer, error));
+    value_set_flag(call->result, "disk_in_repository", options.disk_count == 0);
     return describe(call->result, path, password, error);
 }
 
@@ -74,6 +75,9 @@ static void render(GString *out, json_t *result)
 {
     g_string_append_printf(out, "Created %s.\n", render_text(result, "repository").text);
     summary_setup(out, result);
+    if (render_flag(result, "disk_in_repository"))
+        g_string_append(
+            out, "Its only disk is inside it: if that directory goes, the backups go too.\n");
     if (render_flag(result, "encrypted"))
         g_string_append(out,
                         "Keep the password elsewhere too: without it nothing can be restored.\n");

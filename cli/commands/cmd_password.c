@@ -10,8 +10,8 @@ static enum status run(struct invocation *invocation, struct error *error)
     TRY(session_call(invocation->session, "password", call, error));
 
     g_autofree char *password = NULL;
-    TRY(secret_get(&password, arguments_text(call, "new_password_file"), "HARROW_NEW_PASSWORD",
-                   "New password", true, error));
+    TRY(secret_get_new(&password, arguments_text(call, "new_password_file"), "HARROW_NEW_PASSWORD",
+                       call->observer, error));
     value_set_text(call->arguments, "new_password", password);
     return session_call(invocation->session, "password", call, error);
 }

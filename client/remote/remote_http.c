@@ -135,7 +135,8 @@ static const char *advice_on(const struct remote_http *http)
     case CURLE_COULDNT_CONNECT:
         return "check the address, and that backupd is running";
     case CURLE_PEER_FAILED_VERIFICATION:
-        return "its certificate must name this host; for a private CA, pass --cacert FILE";
+        return "its certificate must name this host; for a private CA, pass --cacert FILE, or set "
+               "backupd's copy-cacert";
     case CURLE_SSL_CACERT_BADFILE:
         return "--cacert takes a file of PEM certificates";
     case CURLE_SSL_CONNECT_ERROR:

@@ -38,15 +38,7 @@ bool keep_is_given(const struct call *call)
 char *keep_doubt_about_minutes(const struct call *call)
 {
     const char *text = arguments_text(call, "keep_within");
-    const char *unit = text ? strchr(text, 'm') : NULL;
-    /* Another unit of minutes or months, hours before it or seconds after it leave no doubt. */
-    if (!unit || g_ascii_isalpha(unit[1]) || strpbrk(unit + 1, "ms") ||
-        strcspn(text, "hH") < (size_t)(unit - text))
-        return NULL;
-    int length = (int)(unit + 1 - text);
-    return g_strdup_printf("in --keep-within %s, m means minutes and not months; write %.*so%s for "
-                           "months, or %.*sin%s for minutes",
-                           text, length, text, unit + 1, length, text, unit + 1);
+    return text ? text_doubt_about_minutes("--keep-within", text) : NULL;
 }
 
 void keep_warn_of_minutes(const struct call *call)

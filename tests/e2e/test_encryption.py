@@ -126,3 +126,14 @@ def test_a_plain_pool_in_the_place_of_an_encrypted_one_is_noticed(make_repo, tmp
     disk = make_repo(disks=1).disks[0]
     done = Repo(tmp_path / "rebuilt", env=OLD).run("repair", "--disk", disk)
     assert "not encrypted" in done.err
+
+
+@pytest.mark.parametrize("rest, warns", [("\r\n\n", False), ("\nthe real secret\n", True)])
+def test_a_new_password_from_a_file_of_several_lines_gets_a_warning(tmp_path, rest, warns):
+    (tmp_path / "file").write_text("# first" + rest)
+    repo = Repo(tmp_path / "repo")
+    made = repo.run("init", "--encrypt", "--password-file", "file")
+    changed = repo.run("password", "--cost=10", "--new-password-file", "file",
+                       env={"HARROW_PASSWORD": "# first"})
+    assert ["the password is the first" in done.err for done in (made, changed)] == [warns] * 2
+    assert repo.run("list", "--password-file", "file").err == ""

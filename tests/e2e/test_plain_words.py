@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from support import random_bytes
+from support import Repo, random_bytes
 from test_command_line import on_terminal
 
 REPORT = ("reliability", "--sections", "streams", "--missions", "100")
@@ -130,3 +130,8 @@ def test_the_forecast_counts_neither_a_first_backup_nor_a_file_system_twice(make
     days = status["room_bytes"] / status["growth_bytes_per_day"]
     assert abs(status["full_in_seconds"] / 86400 / days - 1) < 0.01
     assert "the pool is full in" in " ".join(repo.run("status").out.split())
+
+
+def test_init_says_when_the_only_disk_is_inside_the_repository(tmp_path):
+    assert "only disk is inside it" in Repo(tmp_path / "plain").run("init").out
+    assert "inside" not in Repo(tmp_path / "repo").run("init", "--disk", tmp_path / "disk").out

@@ -104,3 +104,14 @@ def test_a_reload_renews_the_certificate_and_keeps_connections(serve, repo, tmp_
     server.client().run("list", "--cacert", "new.pem")
     with pytest.raises(ssl.SSLCertVerificationError):
         connect("old.pem")
+
+
+def test_a_hold_in_minutes_that_may_be_meant_as_months_gets_a_warning():
+    for hold, warns in [("6m", True), ("6min", False), ("6mo", False)]:
+        done = backupd("-r", "a", "--print-config", "--append-hold", hold, code=0)
+        assert ("write 6mo for months" in done.stderr) == warns
+
+
+def test_a_memory_budget_without_its_unit_is_refused():
+    assert "give a unit" in backupd("-r", "a", "--print-config", "--max-memory=4096", code=2).stderr
+    backupd("-r", "a", "--print-config", "--max-memory=4096M", code=0)

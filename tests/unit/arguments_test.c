@@ -107,7 +107,7 @@ END_TEST
 static enum status password_in(char **out, const char *bytes, size_t size)
 {
     ASSERT_OK(file_replace(suite_path("password"), bytes, size, &suite_error));
-    return password_lookup(out, suite_path("password"), "UNUSED", &suite_error);
+    return password_lookup(out, suite_path("password"), "UNUSED", NULL, &suite_error);
 }
 
 #define BYTES(literal) literal, sizeof literal - 1

@@ -1,6 +1,7 @@
 #include "backupd/server/config/settings.h"
 
 #include "backupd/server/jobs/time_of_day.h"
+#include "backupd/server/log.h"
 #include "base/io/textfile.h"
 #include "base/text.h"
 #include "base/units.h"
@@ -156,6 +157,11 @@ static enum status check_form(const struct setting *setting, const char *value, 
         return time_of_day_check(value, error);
     if (setting->offset == AT(notify_full))
         return text_parse_number(&(uint64_t){0}, value, 1, 100, error);
+    uint64_t size = MIB;
+    if (setting->offset == AT(max_memory) && *value)
+        TRY(text_parse_size(&size, value, error));
+    if (size < MIB)
+        return error_set(error, STATUS_USAGE, "'%s' is less than 1M; give a unit, as in 4G", value);
     if (setting->offset == AT(notify_url) && !g_str_has_prefix(value, "http://") &&
         !g_str_has_prefix(value, "https://"))
         return error_set(error, STATUS_USAGE, "must begin with http:// or https://");
@@ -172,6 +178,12 @@ enum status settings_set(struct settings *settings, const char *name, const char
     if (check_form(setting, value, error) ||
         parse((char *)settings + setting->offset, setting->type, value, error))
         return error_wrap(error, "%s", name);
+    /* Elsewhere minutes for months make a task run too often; here they let good versions expire.
+     */
+    g_autofree char *doubt =
+        setting->offset == AT(append_hold) ? text_doubt_about_minutes(name, value) : NULL;
+    if (doubt)
+        log_write("%s", doubt);
     return STATUS_OK;
 }
 

@@ -42,7 +42,8 @@ static enum status give_password(void *context, char **out, struct error *error)
     if (!other->settings->copy_password_file)
         return error_set(error, STATUS_DENIED, "%s is encrypted; set copy-password-file",
                          other->site.name);
-    return password_lookup(out, other->settings->copy_password_file, "HARROW_TO_PASSWORD", error);
+    return password_lookup(out, other->settings->copy_password_file, "HARROW_TO_PASSWORD", NULL,
+                           error);
 }
 
 static bool never_wait(void *context)
@@ -69,8 +70,8 @@ static enum status connect_to_server(struct other_site *other, struct error *err
 {
     const struct settings *settings = other->settings;
     g_autofree char *token = NULL;
-    if (settings->copy_token_file &&
-        password_lookup(&token, settings->copy_token_file, "HARROW_TO_TOKEN", error) != STATUS_OK)
+    if (settings->copy_token_file && password_lookup(&token, settings->copy_token_file,
+                                                     "HARROW_TO_TOKEN", NULL, error) != STATUS_OK)
         return error_wrap(error, "copy-token-file");
     if (!token && remote_is_address(other->site.name))
         return error_set(error, STATUS_DENIED, "%s needs a token; set copy-token-file",
