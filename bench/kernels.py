@@ -10,7 +10,8 @@ from pathlib import Path
 import harness
 
 PACKAGE = "linux-source-6.1"
-# The releases behind the figures in the docs. Others stand in when the mirror drops them.
+# The releases on which the targets were set. Where the mirror has dropped some, others stand in, or
+# the series is shorter.
 SERIES = ("6.1.170", "6.1.176", "6.1.187", "6.1.190", "6.1.195")
 
 
