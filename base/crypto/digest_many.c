@@ -119,8 +119,10 @@ void digest_many_in(const struct sha256_lanes *lanes, const struct digest_messag
                     size_t count)
 {
     g_autofree struct digest_message *sorted = NULL;
-    if (lanes->count > 2 && count > lanes->count)
-        messages = sorted = longest_first(messages, count);
+    if (lanes->count > 2 && count > lanes->count) {
+        sorted = longest_first(messages, count);
+        messages = sorted;
+    }
     struct hashing hashing = {0};
     size_t taken = 0;
     for (unsigned lane = 0; lane < lanes->count; lane++) {
