@@ -15,6 +15,7 @@ struct merge {
     struct repo *view; /* the pool as the fork sees it */
     struct side ours;  /* as it was when the merge began */
     bool abandon;
+    bool awaits_disks; /* that only the fork lists, as after a salvage without them */
     bool has_replaced;
     unsigned failures;
     bool has_unknown; /* one of them shows no damage, and may pass */
@@ -263,6 +264,22 @@ static bool has_token_named(const struct catalog *catalog, const char *name)
     return false;
 }
 
+/* A salvage forgets revocations with the catalog that held them. After one from nothing, the two
+ * histories have no commit in common, and any token of the other may have been revoked. */
+static void adopt_token(const struct merge *merge, struct catalog *draft, const struct token *token)
+{
+    if (!ancestry_meets(draft->ancestry, merge->fork->catalog->ancestry)) {
+        observer_warn(merge->call->observer,
+                      "the token '%s' of the other history is dropped, since a lost catalog may "
+                      "have revoked it; make a new one if it is needed",
+                      token->name);
+        return;
+    }
+    observer_warn(merge->call->observer, "the token '%s' of the other history is now valid here",
+                  token->name);
+    g_array_append_val(draft->tokens, *token);
+}
+
 static void merge_access(const struct merge *merge, struct catalog *draft)
 {
     const struct observer *observer = merge->call->observer;
@@ -288,7 +305,7 @@ static void merge_access(const struct merge *merge, struct catalog *draft)
         if (has_token_named(draft, token->name))
             observer_warn(observer, "both histories made a token '%s'; ours stays", token->name);
         else
-            g_array_append_val(draft->tokens, *token);
+            adopt_token(merge, draft, token);
     }
     if (memcmp(&draft->key, &theirs->key, sizeof draft->key) != 0)
         observer_warn(observer, "the other history has another password; ours stays");
@@ -354,11 +371,19 @@ static enum status conclude(const struct merge *merge, struct error *error)
 static void tell_why_it_stays(const struct merge *merge)
 {
     struct short_text branch = ancestry_branch_name(merge->fork->id.branch);
+    g_autofree char *missing =
+        merge->awaits_disks ? pool_describe_missing(repo_pool(merge->view)) : NULL;
     if (has_missing_disk(merge->call->repo))
         observer_warn(merge->call->observer,
                       "the other history (branch %s) is kept as it is; bring back the missing "
                       "disks, or replace those that are dead, and run `harrow repair` again",
                       branch.text);
+    else if (merge->awaits_disks)
+        observer_warn(merge->call->observer,
+                      "the other history (branch %s) is kept as it is, since disks of its own are "
+                      "missing: %s. Connect them, and run `harrow repair` again. If they are dead, "
+                      "`harrow repair --abandon-fork --abandon-disks` gives up what needs them",
+                      branch.text, missing);
     else if (merge->has_unknown)
         observer_warn(merge->call->observer,
                       "the other history (branch %s) is kept as it is; mend the cause, and run "
@@ -378,7 +403,7 @@ static void tell_why_it_stays(const struct merge *merge)
                       branch.text, branch.text);
 }
 
-static enum status merge_fork(struct call *call, struct fork *fork, bool abandon,
+static enum status merge_fork(struct call *call, struct fork *fork, struct abandonment abandon,
                               struct error *error)
 {
     AUTO(catalog) *catalog = repo_catalog(call->repo);
@@ -388,7 +413,7 @@ static enum status merge_fork(struct call *call, struct fork *fork, bool abandon
     struct merge merge = {.call = call,
                           .fork = fork,
                           .ours = {catalog, records},
-                          .abandon = abandon && !has_missing_disk(call->repo)};
+                          .abandon = abandon.versions && !has_missing_disk(call->repo)};
     if (fork->problem.status != STATUS_OK) {
         observer_warn(call->observer, "the other history's catalog cannot be read: %s",
                       fork->problem.message);
@@ -397,6 +422,8 @@ static enum status merge_fork(struct call *call, struct fork *fork, bool abandon
     if (fork->catalog) {
         TRY(fork_open(&view, call->repo, fork, error));
         merge.view = view;
+        merge.awaits_disks = !abandon.disks && has_missing_disk(view);
+        merge.abandon &= !merge.awaits_disks;
         TRY(merge_versions(&merge, error));
     }
     TRY(conclude(&merge, error));
@@ -408,7 +435,7 @@ static enum status merge_fork(struct call *call, struct fork *fork, bool abandon
     return STATUS_OK;
 }
 
-enum status forks_merge(struct call *call, bool abandon, struct error *error)
+enum status forks_merge(struct call *call, struct abandonment abandon, struct error *error)
 {
     if (!json_object_get(call->result, "forks_merged")) {
         value_add_array(call->result, "forks_merged");

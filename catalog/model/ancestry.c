@@ -31,6 +31,14 @@ bool ancestry_includes(const GArray *ancestry, struct commit_id commit)
     return last && last->generation >= commit.generation;
 }
 
+bool ancestry_meets(const GArray *ancestry, const GArray *other)
+{
+    for (guint i = 0; i < other->len; i++)
+        if (sorted_find(ancestry, g_array_index(other, struct commit_id, i).branch))
+            return true;
+    return false;
+}
+
 void ancestry_add(GArray *ancestry, struct commit_id commit)
 {
     if (commit.generation > 0 && !ancestry_includes(ancestry, commit))

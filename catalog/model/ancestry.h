@@ -27,6 +27,9 @@ GArray *ancestry_new(void);
 
 bool ancestry_includes(const GArray *ancestry, struct commit_id commit);
 
+/* Whether any commit is in both. */
+bool ancestry_meets(const GArray *ancestry, const GArray *other);
+
 /* Adds a commit, and with it the earlier ones of its branch. */
 void ancestry_add(GArray *ancestry, struct commit_id commit);
 void ancestry_add_all(GArray *ancestry, const GArray *other);

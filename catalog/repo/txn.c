@@ -1,5 +1,6 @@
 #include "catalog/repo/txn.h"
 
+#include "base/crypto/cipher.h"
 #include "base/sorted.h"
 #include "catalog/history/fork.h"
 #include "catalog/history/load.h"
@@ -21,7 +22,8 @@ enum {
 };
 
 /* A lost catalog may have given the next numbers to disks that are away. A new disk with the same
- * number would be mistaken for one of those. */
+ * number would be mistaken for one of those, so a salvage skips this many and up to 255 more. That
+ * part is random, because an earlier salvage from the same disks has skipped some too. */
 enum {
     DISK_NUMBERS_SKIPPED = 32
 };
@@ -184,8 +186,10 @@ void salvage_enlist_disks(struct txn *txn, struct repo *repo)
     g_autoptr(GArray) unlisted = pool_unlisted_disks(repo->pool);
     for (guint i = 0; i < unlisted->len; i++)
         catalog_add_disk(draft, &g_array_index(unlisted, struct pool_disk_state, i).member);
+    uint8_t more;
+    cipher_random(&more, sizeof more);
     if (draft->next_disk < DISK_NUMBER_MAX / 2)
-        draft->next_disk += DISK_NUMBERS_SKIPPED;
+        draft->next_disk += DISK_NUMBERS_SKIPPED + (unsigned)more;
     state_use_disks_of(repo, draft);
 }
 

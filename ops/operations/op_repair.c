@@ -64,7 +64,8 @@ static enum status preview(struct call *call, const struct repair_options *optio
 
 /* The merge may bring back what the repair before it found lost. */
 static enum status merge_and_reassess(struct call *call, const struct repair_options *options,
-                                      bool abandon, struct findings **findings, struct error *error)
+                                      struct abandonment abandon, struct findings **findings,
+                                      struct error *error)
 {
     TRY(forks_merge(call, abandon, error));
     if ((*findings)->losses->len == 0 ||
@@ -92,7 +93,7 @@ static enum status run(struct call *call, struct error *error)
 
     AUTO(findings) *findings = findings_new();
     struct repair_result result;
-    bool abandon = arguments_flag(call, "abandon_fork");
+    struct abandonment abandon = {arguments_flag(call, "abandon_fork"), options.abandon_disks};
     /* Merging may undo much of the damage, so it goes first unless the catalog or a disk is gone.
      */
     bool merges_last = options.salvage || options.catalog_lost || options.replacement_count > 0;
@@ -127,8 +128,8 @@ static const struct argument arguments[] = {
      .help = "merge a second history without those of its versions that cannot be read"},
     {"salvage", .help = "when every copy of the catalog is lost, find the versions from their "
                         "recipes; at a terminal it asks first"},
-    {"abandon_disks",
-     .help = "with --salvage: the missing disks are dead, so drop the versions that need them"},
+    {"abandon_disks", .help = "with --salvage or --abandon-fork: the missing disks are dead, so "
+                              "drop the versions that need them"},
     {"dry_run", .letter = 'n',
      .help = "with --salvage: change nothing, and show what it would find and drop"},
     {"catalog_lost", .local_only = true},

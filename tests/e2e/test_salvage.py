@@ -402,3 +402,57 @@ def test_a_removed_disk_can_be_added_again(make_repo):
     repo.run("gc")
     repo.run("check", "--read-data")
     assert [repo.restore(name) for name in repo.versions()] == [DATA]
+
+
+def test_a_disk_that_is_taken_back_revives_no_revoked_token(make_repo):
+    repo = make_repo(disks=2)
+    repo.backup("web", DATA)
+    repo.run("token", "add", "old", "--role", "admin")
+    unplug(repo.disks[1])
+    repo.run("token", "remove", "old", code=(0, 3))
+    for top in (repo.path, repo.disks[0]):
+        shutil.rmtree(top / "catalog")
+    repo.run("repair", "--salvage", "--abandon-disks", code=(0, 3))
+    replug(repo.disks[1])
+    repo.run("disk", "add", repo.disks[1])
+    assert "'old' of the other history is dropped" in repo.run("repair").err
+    assert repo.json("token", "list")["tokens"] == []
+
+
+@pytest.mark.parametrize("are_dead", [False, True])
+def test_a_fork_waits_for_its_own_disks_unless_they_are_abandoned(make_repo, tmp_path, are_dead):
+    repo = make_repo("--data-fragments=3", "--parity=1", disks=4)
+    repo.backup("web", DATA)
+    for disk in repo.disks[1:]:
+        unplug(disk)
+    for top in (repo.path, repo.disks[0]):
+        shutil.rmtree(top / "catalog")
+    repo.run("repair", "--salvage", "--abandon-disks", code=(0, 3))
+    for number in range(3):
+        repo.run("disk", "add", tmp_path / f"new{number}")
+    repo.run("gc", code=(0, 3))
+    replug(repo.disks[1])
+    repo.run("disk", "add", repo.disks[1])
+    assert f"missing: {repo.disks[2]}" in repo.run("repair", "--abandon-fork", code=3).err
+    repo.run("gc", code=(0, 3))
+    if are_dead:
+        assert "given up" in repo.run("repair", "--abandon-fork", "--abandon-disks").err
+    else:
+        for disk in repo.disks[2:]:
+            replug(disk)
+        repo.run("repair")
+    assert repo.json("check", "--read-data")["forks"] == []
+    assert [repo.restore(name) for name in repo.versions()] == ([] if are_dead else [DATA])
+
+
+def test_salvages_from_the_same_disk_do_not_all_give_out_the_same_number(make_repo, tmp_path):
+    repo = make_repo(disks=1)
+    repo.backup("web", DATA)
+    numbers = set()
+    for attempt in range(5):
+        lose_catalog(repo)
+        repo.run("repair", "--salvage", "--abandon-disks", code=(0, 3))
+        repo.run("disk", "add", tmp_path / f"new{attempt}")
+        numbers.add(max(disk["number"] for disk in repo.json("disk", "list")["disks"]))
+        shutil.rmtree(tmp_path / f"new{attempt}")
+    assert len(numbers) > 1
