@@ -163,26 +163,40 @@ static bool has_token(const struct catalog *catalog, const struct token *token)
     return false;
 }
 
-/* A token of format 1 was known to both sides if it is no younger than a version that both have. */
+/* When the youngest stream, version or token of format 1 that both have was made. The histories
+ * had not parted by then. */
+static int64_t last_shared_time(const struct catalog *holder, const struct catalog *other)
+{
+    int64_t last = INT64_MIN;
+    for (guint i = 0; i < holder->tokens->len; i++) {
+        const struct token *token = &g_array_index(holder->tokens, struct token, i);
+        if (token->origin.branch == 0 && has_token(other, token))
+            last = MAX(last, token->created_at);
+    }
+    for (guint s = 0; s < holder->streams->len; s++) {
+        const struct stream *stream = stream_at(holder, s);
+        const struct stream *same = catalog_stream_by_id(other, stream->id);
+        if (same && same->created_at == stream->created_at && strcmp(same->name, stream->name) == 0)
+            last = MAX(last, stream->created_at);
+        for (guint v = 0; same && v < stream->versions->len; v++) {
+            const struct version *version = version_at(stream, v);
+            const struct version *shared = catalog_version(same, version->number);
+            if (shared && shared->stored_at == version->stored_at &&
+                shared->recipe == version->recipe)
+                last = MAX(last, version->stored_at);
+        }
+    }
+    return last;
+}
+
+/* A token of format 1 has no origin, and goes by its age. */
 static bool once_had_token(const struct token *token, const struct catalog *holder,
                            const struct catalog *other)
 {
     if (token->origin.branch != 0)
         return ancestry_includes(other->ancestry, token->origin);
-    if (ancestry_includes(other->ancestry, holder->last_format_1))
-        return true;
-    for (guint s = 0; s < holder->streams->len; s++) {
-        const struct stream *stream = stream_at(holder, s);
-        const struct stream *same = catalog_stream_by_id(other, stream->id);
-        for (guint v = 0; same && v < stream->versions->len; v++) {
-            const struct version *version = version_at(stream, v);
-            const struct version *shared = catalog_version(same, version->number);
-            if (shared && shared->stored_at == version->stored_at &&
-                shared->recipe == version->recipe && token->created_at <= version->stored_at)
-                return true;
-        }
-    }
-    return false;
+    return ancestry_includes(other->ancestry, holder->last_format_1) ||
+           token->created_at <= last_shared_time(holder, other);
 }
 
 bool compare_is_new_token(const struct token *token, const struct catalog *holder,

@@ -164,6 +164,32 @@ def test_a_fork_that_release_1_made_is_shown_spared_and_merged(release_1, tmp_pa
     home.run("check", "--read-data")
 
 
+@pytest.mark.parametrize("shared", ["stream", "token"])
+def test_a_revocation_stands_though_the_fork_shares_no_version(release_1, tmp_path, shared):
+    disks = [tmp_path / "a", tmp_path / "b"]
+    home, home_1 = Repo("repo"), Repo("repo", program=release_1 / "harrow")
+    home_1.run("init", *[f"--disk={disk}" for disk in disks], "--data-fragments=1", "--parity=0")
+    home_1.run("token", "add", "revoked", "--role=read")
+    if shared == "stream":
+        home_1.run("stream", "web", "--keep-last=3")
+    else:
+        home_1.run("token", "add", "shared", "--role=read")
+    unplug(disks[1])
+    drill = Repo("drill", program=release_1 / "harrow")
+    drill.run("repair", f"--disk={tmp_path}/b.away", code=(0, 3))
+    drill.run("token", "remove", "revoked")
+    store(drill, seed=1)
+    time.sleep(1)  # format 1 can place a token in history only by its time, in seconds
+    home_1.run("token", "add", "later", "--role=read")
+    home_1.run("token", "add", "latest", "--role=read")
+    store(home_1, seed=2)
+    replug(disks[1])
+
+    assert "lacks the token 'later'" in home.run("repair").err
+    valid = {token["name"] for token in home.json("token", "list")["tokens"]}
+    assert valid - {"shared"} == {"later", "latest"}
+
+
 def test_a_disk_that_release_1_only_looked_at_elsewhere_does_not_win(release_1, tmp_path):
     disks = [tmp_path / name for name in "abc"]
     home, home_1 = Repo("repo"), Repo("repo", program=release_1 / "harrow")
