@@ -1,5 +1,6 @@
 #include "maintenance/repair/repair.h"
 
+#include "chunks/move/container_txn.h"
 #include "gc/audit.h"
 #include "gc/gc.h"
 #include "maintenance/check/labels.h"
@@ -81,6 +82,39 @@ static enum status repack_damaged(const struct repair *repair, struct error *err
     return STATUS_OK;
 }
 
+static bool only_copies_are_lost(const struct findings *findings)
+{
+    GHashTableIter all;
+    g_hash_table_iter_init(&all, findings->broken);
+    for (void *inspection; g_hash_table_iter_next(&all, NULL, &inspection);) {
+        const struct container_record *record = &((struct inspection *)inspection)->record;
+        if (record->kind != CONTAINER_COPIES || !(record->flags & RECORD_DAMAGED))
+            return false;
+    }
+    return g_hash_table_size(findings->broken) > 0 && !findings_are_unproven(findings);
+}
+
+/* Their records would keep a replaced disk in the pool for ever. While an original is lost too they
+ * stay, in case that disk comes back after all. */
+static enum status drop_lost_copies(const struct repair *repair, struct error *error)
+{
+    if (!only_copies_are_lost(repair->findings))
+        return STATUS_OK;
+    AUTO(container_txn) *change = container_txn_begin(repair->repo);
+    GHashTableIter all;
+    g_hash_table_iter_init(&all, repair->findings->broken);
+    for (void *id; g_hash_table_iter_next(&all, &id, NULL);) {
+        struct container_record record;
+        if (repo_container(repair->repo, *(container_id *)id, &record, error) == STATUS_OK)
+            container_txn_stage(change, &record, NULL);
+    }
+    TRY(container_txn_commit(change, repair->observer, error));
+    g_hash_table_remove_all(repair->findings->broken);
+    observer_warn(repair->observer, "some deliberate copies are lost, though their originals are "
+                                    "not; run `harrow protect` to make them again");
+    return STATUS_OK;
+}
+
 static enum status assess(const struct repair *repair, struct error *error)
 {
     struct findings *findings = repair->findings;
@@ -113,6 +147,7 @@ enum status repair_run(struct repo *repo, const struct repair_options *options,
     TRY(container_repair_run(repo, options->quick ? REPAIR_KNOWN : REPAIR_ALL, successions,
                              observer, findings, &result->containers, error));
     TRY(repack_damaged(&repair, error));
+    TRY(drop_lost_copies(&repair, error));
     TRY(membership_retire_drained(repo, observer, error));
     TRY(rebalance_pool(repo, observer, &result->containers, error));
     return assess(&repair, error);

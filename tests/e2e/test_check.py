@@ -2,7 +2,10 @@
 
 import shutil
 
-from pool_support import containers, flip, flip_content, fragments, largest, sample_files, store
+import pytest
+
+from pool_support import (containers, flip, flip_content, fragments, largest, sample_files, store,
+                          unplug)
 from support import disk_usage, make_tar, random_bytes
 
 
@@ -163,6 +166,30 @@ def test_a_version_that_is_copied_whole_restores_from_any_one_disk(make_repo):
     repo.run("protect", "--budget=0")
     repo.run("check", "--read-data")
     assert repo.restore("web") == tar
+
+
+@pytest.mark.parametrize("original_too", [False, True])
+def test_lost_copies_keep_replaced_disks_listed_only_while_an_original_is_lost(make_repo,
+                                                                               original_too):
+    repo = make_repo("--data-fragments=2", "--parity=2", disks=4)
+    store_heavy(repo)
+    before, content = set(fragments(*repo.disks)), largest(repo)
+    repo.run("protect", "--max-copies=2")
+    dead = {path.parents[2] for path in set(fragments(*repo.disks)) - before}
+    assert len(dead) == 2
+    if original_too:
+        for path in content:
+            path.unlink()
+    for disk in dead:
+        unplug(disk)
+    replacements = [f"--replace={disk}={disk}.new" for disk in dead]
+    if original_too:
+        assert "harrow protect" not in repo.run("repair", *replacements, code=4).err
+        assert len(repo.json("disk", "list", code=(0, 3))["disks"]) == 6
+    else:
+        assert "run `harrow protect`" in repo.run("repair", *replacements).err
+        repo.run("check", "--read-data")
+        assert len(repo.json("disk", "list")["disks"]) == 4
 
 
 def test_gc_retires_the_copies_of_forgotten_data(make_repo):
