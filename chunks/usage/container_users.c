@@ -127,6 +127,20 @@ container_users_find(const struct container_users *container_users, container_id
     return sorted_find(container_users->entries, container);
 }
 
+GArray *container_users_missing(const struct container_users *container_users, struct repo *repo)
+{
+    GArray *missing = g_array_new(false, false, sizeof(container_id));
+    for (guint i = 0; i < container_users->entries->len; i++) {
+        container_id id =
+            g_array_index(container_users->entries, struct container_users_entry, i).container;
+        struct container_record record;
+        struct error ignored;
+        if (repo_container(repo, id, &record, &ignored) != STATUS_OK)
+            g_array_append_val(missing, id);
+    }
+    return missing;
+}
+
 void container_users_users(const struct container_users *container_users, container_id container,
                            GArray *users)
 {

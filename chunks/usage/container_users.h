@@ -40,6 +40,10 @@ const GArray *container_users_entries(const struct container_users *container_us
 const struct container_users_entry *
 container_users_find(const struct container_users *container_users, container_id container);
 
+/* A new sorted array of the ids that are in use but not in the directory, as after a salvage that
+ * found no fragment of them. Deliberate copies may be all that is left of those. */
+GArray *container_users_missing(const struct container_users *container_users, struct repo *repo);
+
 /* Appends a struct container_users_user for each retained version that uses it. */
 void container_users_users(const struct container_users *container_users, container_id container,
                            GArray *users);

@@ -68,6 +68,7 @@ static enum status choose(struct compaction *compaction, struct error *error)
     TRY(liveness_new(&planner->liveness, run, view->container_users, records, error));
     TRY(duplicate_finder_new(&planner->duplicates, run, planner->liveness, records, error));
     TRY(copies_load(&planner->copies, run->repo, error));
+    planner->missing = container_users_missing(view->container_users, run->repo);
 
     AUTO(forwards) *forwards = forwards_new(view);
     unsigned writable = pool_writable_count(repo_pool(run->repo)), postponed = 0;
@@ -172,6 +173,7 @@ enum status compact_containers(const struct gc_pass *run, struct compact_shortag
         .planner = {.run = run, .soundness = soundness}, .chosen = chosen, .shortage = shortage};
     enum status status = compact(&compaction, error);
     copies_free(compaction.planner.copies);
+    g_clear_pointer(&compaction.planner.missing, g_array_unref);
     duplicate_finder_free(compaction.planner.duplicates);
     liveness_free(compaction.planner.liveness);
     return status;

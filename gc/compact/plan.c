@@ -1,5 +1,6 @@
 #include "gc/compact/plan.h"
 
+#include "base/sorted.h"
 #include "chunks/move/repack.h"
 
 #include <inttypes.h>
@@ -25,6 +26,8 @@ static bool is_live(const struct compaction_planner *planner, const struct conta
     if (table->kind != CONTAINER_COPIES)
         return liveness_has(planner->liveness, (struct chunk_address){table->id, n});
     struct chunk_address link = table->chunks[n].link;
+    if (sorted_find(planner->missing, link.container))
+        return true;
     return link.number == CHUNK_OUTLINE ? has_live_copy(planner, link.container)
                                         : liveness_has(planner->liveness, link);
 }

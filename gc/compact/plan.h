@@ -11,6 +11,7 @@ struct compaction_planner {
     struct liveness *liveness;
     struct duplicate_finder *duplicates;
     struct copies *copies;
+    GArray *missing;       /* from container_users_missing */
     GHashTable *soundness; /* by container id, of the targets that were looked at */
 };
 

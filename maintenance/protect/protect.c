@@ -3,6 +3,7 @@
 #include "catalog/repo/lease.h"
 #include "chunks/move/container_txn.h"
 #include "chunks/move/repack.h"
+#include "chunks/usage/container_users.h"
 #include "maintenance/check/inspection.h"
 #include "pool/stripe/fragment.h"
 
@@ -166,15 +167,12 @@ static bool needs_its_copies(struct repo *repo, struct container_record record)
 }
 
 /* Takes out of `retiring` (a set of ids) what may hold the last copy of a chunk of `original`. */
-static void spare_last_copies(struct protection *protection,
-                              const struct container_record *original, GHashTable *retiring)
+static void spare_copies(struct protection *protection, container_id original, GHashTable *retiring)
 {
     const struct copy *list;
-    size_t count = copies_of(protection->old, original->id, &list);
-    if (count == 0 || !needs_its_copies(protection->repo, *original))
-        return;
+    size_t count = copies_of(protection->old, original, &list);
     const struct copy *outline =
-        copies_find(protection->old, (struct chunk_address){original->id, CHUNK_OUTLINE});
+        copies_find(protection->old, (struct chunk_address){original, CHUNK_OUTLINE});
     bool spared = outline && g_hash_table_remove(retiring, &outline->address.container);
     for (size_t i = 0; i < count; i++)
         spared |= g_hash_table_remove(retiring, &list[i].address.container);
@@ -182,7 +180,32 @@ static void spare_last_copies(struct protection *protection,
         observer_warn(protection->observer,
                       "earlier copies are kept beyond the budget, since container %" PRIu64
                       " is damaged; run `harrow repair`",
-                      original->id);
+                      original);
+}
+
+static void spare_last_copies(struct protection *protection, const GArray *records,
+                              GHashTable *retiring)
+{
+    for (guint i = 0; i < records->len; i++) {
+        const struct container_record *record = &g_array_index(records, struct container_record, i);
+        const struct copy *list;
+        if (copies_of(protection->old, record->id, &list) > 0 &&
+            needs_its_copies(protection->repo, *record))
+            spare_copies(protection, record->id, retiring);
+    }
+    AUTO(container_users) *users = NULL;
+    struct error cause;
+    if (g_hash_table_size(retiring) == 0)
+        return;
+    if (container_users_new(&users, protection->repo, &cause) != STATUS_OK) {
+        observer_warn(protection->observer, "earlier copies are kept beyond the budget: %s",
+                      cause.message);
+        g_hash_table_remove_all(retiring);
+        return;
+    }
+    g_autoptr(GArray) missing = container_users_missing(users, protection->repo);
+    for (guint i = 0; i < missing->len; i++)
+        spare_copies(protection, g_array_index(missing, container_id, i), retiring);
 }
 
 static enum status commit(struct protection *protection, const GArray *before, struct error *error)
@@ -192,8 +215,7 @@ static enum status commit(struct protection *protection, const GArray *before, s
     for (guint i = 0; i < before->len; i++)
         if (all[i].kind == CONTAINER_COPIES)
             g_hash_table_add(retiring, &all[i].id);
-    for (guint i = 0; i < before->len; i++)
-        spare_last_copies(protection, &all[i], retiring);
+    spare_last_copies(protection, before, retiring);
 
     AUTO(container_txn) *change = container_txn_begin(protection->repo);
     for (guint i = 0; i < protection->written->len; i++)

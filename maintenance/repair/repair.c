@@ -1,6 +1,7 @@
 #include "maintenance/repair/repair.h"
 
 #include "chunks/move/container_txn.h"
+#include "chunks/usage/container_users.h"
 #include "gc/audit.h"
 #include "gc/gc.h"
 #include "maintenance/check/labels.h"
@@ -94,12 +95,28 @@ static bool only_copies_are_lost(const struct findings *findings)
     return g_hash_table_size(findings->broken) > 0 && !findings_are_unproven(findings);
 }
 
-/* Their records would keep a replaced disk in the pool for ever. While an original is lost too they
- * stay, in case that disk comes back after all. */
+static bool lists_every_original(struct repo *repo)
+{
+    AUTO(container_users) *users = NULL;
+    struct error ignored;
+    if (container_users_new(&users, repo, &ignored) != STATUS_OK)
+        return false;
+    g_autoptr(GArray) missing = container_users_missing(users, repo);
+    return missing->len == 0;
+}
+
+/* Their records would keep a replaced disk in the pool for ever. They stay unless every original
+ * was just read, since part of them may be readable, or that disk may come back after all. */
 static enum status drop_lost_copies(const struct repair *repair, struct error *error)
 {
-    if (!only_copies_are_lost(repair->findings))
+    if (!only_copies_are_lost(repair->findings) || !lists_every_original(repair->repo))
         return STATUS_OK;
+    if (repair->options->quick) {
+        observer_warn(repair->observer,
+                      "some deliberate copies are damaged; `harrow repair` without --quick reads "
+                      "their originals, and gives the copies up if those are whole");
+        return STATUS_OK;
+    }
     AUTO(container_txn) *change = container_txn_begin(repair->repo);
     GHashTableIter all;
     g_hash_table_iter_init(&all, repair->findings->broken);

@@ -1,12 +1,7 @@
-"""What check finds, and what repair and deliberate copies make of damage past the parity."""
+"""What check finds, and what repair makes of damage past the parity."""
 
-import shutil
-
-import pytest
-
-from pool_support import (containers, flip, flip_content, fragments, largest, sample_files, store,
-                          unplug)
-from support import disk_usage, make_tar, random_bytes
+from pool_support import containers, flip, flip_content, fragments, largest, sample_files, store
+from support import make_tar
 
 
 def test_read_data_names_exactly_the_versions_and_files_that_lost_a_chunk(repo, tmp_path):
@@ -122,80 +117,3 @@ def test_versions_are_salvaged_when_no_copy_of_the_catalog_is_left(make_repo):
     assert {name: repo.restore(name) for name in repo.versions()} == tars
     assert repo.backup("web", tars["web@2"])["version"] == 3
     repo.run("check", "--read-data")
-
-
-HEAVY = random_bytes(6000, seed=99)
-
-
-def store_heavy(repo):
-    """Backs up 2 MB of unique files and 40 that are the same, the first of them in the middle."""
-    unique = list(sample_files(20, 100_000).items())
-    same = [(f"same{n}", HEAVY) for n in range(40)]
-    repo.backup("web", make_tar(dict(unique[:10] + same[:1] + unique[10:] + same[1:])))
-
-
-def test_protect_copies_the_heaviest_chunks_within_one_percent(make_repo, tmp_path):
-    repo = make_repo("--data-fragments=2", "--parity=1", disks=3)
-    store_heavy(repo)
-    before = sum(path.stat().st_size for path in fragments(*repo.disks))
-    content = largest(repo)
-    result = repo.json("protect")
-    added = sum(path.stat().st_size for path in fragments(*repo.disks)) - before
-    assert 3 * len(HEAVY) < added == result["stored_bytes"] <= before / 100
-    assert repo.json("protect")["stored_bytes"] == added
-    assert repo.json("status")["space"]["copies"] == added
-
-    for path in content:
-        path.unlink()
-    assert repo.json("check", code=4)["losses"][0]["files"] == [f"file{n}" for n in range(20)]
-    repo.run("protect", "--budget=0")
-    repo.run("extract", "web", "-C", tmp_path / "saved", code=4)
-    saved = {path.name: path.read_bytes() for path in (tmp_path / "saved").iterdir()}
-    assert saved == {f"same{n}": HEAVY for n in range(40)}
-
-
-def test_a_version_that_is_copied_whole_restores_from_any_one_disk(make_repo):
-    repo = make_repo("--data-fragments=2", "--parity=1", disks=3)
-    tar = store(repo)
-    assert repo.json("protect", "--budget=300%", "--base=3")["least_copies"] == 3
-    shutil.rmtree(repo.disks[0])
-    shutil.rmtree(repo.disks[1])
-    assert repo.restore("web") == tar
-    assert repo.json("check", code=3)["lost_versions"] == []
-    repo.run("repair", "--replace=1=new1", "--replace=2=new2")
-    repo.run("protect", "--budget=0")
-    repo.run("check", "--read-data")
-    assert repo.restore("web") == tar
-
-
-@pytest.mark.parametrize("original_too", [False, True])
-def test_lost_copies_keep_replaced_disks_listed_only_while_an_original_is_lost(make_repo,
-                                                                               original_too):
-    repo = make_repo("--data-fragments=2", "--parity=2", disks=4)
-    store_heavy(repo)
-    before, content = set(fragments(*repo.disks)), largest(repo)
-    repo.run("protect", "--max-copies=2")
-    dead = {path.parents[2] for path in set(fragments(*repo.disks)) - before}
-    assert len(dead) == 2
-    if original_too:
-        for path in content:
-            path.unlink()
-    for disk in dead:
-        unplug(disk)
-    replacements = [f"--replace={disk}={disk}.new" for disk in dead]
-    if original_too:
-        assert "harrow protect" not in repo.run("repair", *replacements, code=4).err
-        assert len(repo.json("disk", "list", code=(0, 3))["disks"]) == 6
-    else:
-        assert "run `harrow protect`" in repo.run("repair", *replacements).err
-        repo.run("check", "--read-data")
-        assert len(repo.json("disk", "list")["disks"]) == 4
-
-
-def test_gc_retires_the_copies_of_forgotten_data(make_repo):
-    repo = make_repo(disks=2)
-    store_heavy(repo)
-    assert repo.json("protect")["chunks"] > 0
-    repo.run("forget", "web@1")
-    repo.run("gc")
-    assert disk_usage(*(disk / "containers" for disk in repo.disks)) == 0
