@@ -60,6 +60,12 @@ static size_t lower_bound(const struct copies *copies, struct chunk_address addr
     return low;
 }
 
+size_t copies_all(const struct copies *copies, const struct copy **first)
+{
+    *first = (const struct copy *)copies->entries->data;
+    return copies->entries->len;
+}
+
 size_t copies_of(const struct copies *copies, container_id original, const struct copy **first)
 {
     size_t begin = lower_bound(copies, (struct chunk_address){original, 0});

@@ -16,6 +16,9 @@ struct copies;
 /* Reads the tables of all such containers, passing over those that are lost. */
 enum status copies_load(struct copies **out, struct repo *repo, struct error *error);
 
+/* By original; returns how many. */
+size_t copies_all(const struct copies *copies, const struct copy **first);
+
 /* The copies of one container's chunks lie side by side, by chunk number; returns how many. */
 size_t copies_of(const struct copies *copies, container_id original, const struct copy **first);
 

@@ -3,11 +3,8 @@
 #include "catalog/repo/lease.h"
 #include "chunks/move/container_txn.h"
 #include "chunks/move/repack.h"
-#include "chunks/usage/container_users.h"
-#include "maintenance/check/inspection.h"
+#include "maintenance/protect/last_copies.h"
 #include "pool/stripe/fragment.h"
-
-#include <inttypes.h>
 
 struct protection {
     struct repo *repo;
@@ -15,6 +12,7 @@ struct protection {
     struct protect_result *result;
     struct weight_rule rule;
     struct copies *old;
+    struct last_copies *last;
     struct lease *lease;
     struct placement *placement;
     GHashTable *outlined; /* container ids */
@@ -133,6 +131,8 @@ static enum status write_copies(struct protection *protection, GArray *picks, st
     AUTO(chunk_reader) *reader = chunk_reader_new(protection->repo, NULL);
     for (guint i = 0; i < picks->len; i++) {
         TRY(observer_check(protection->observer, error));
+        if (last_copies_cover(protection->last, all[i].address))
+            continue;
         unsigned copies = weights_copies(&protection->rule, all[i].weight);
         struct chunk chunk;
         enum status status = chunk_reader_read(reader, all[i].address, &chunk, error);
@@ -149,74 +149,9 @@ static enum status write_copies(struct protection *protection, GArray *picks, st
     return placement_sync(protection->placement, error);
 }
 
-/* Follows a container that is moved or collected meanwhile. */
-static bool needs_its_copies(struct repo *repo, struct container_record record)
-{
-    for (struct container_record now;; record = now) {
-        g_autofree uint8_t *image = NULL;
-        struct stripe_health health;
-        struct error ignored;
-        if (!(record.flags & RECORD_DAMAGED) &&
-            stripe_read_image(&image, repo_pool(repo), &record, false, &health, &ignored) ==
-                STATUS_OK)
-            return false;
-        enum status status = repo_container(repo, record.id, &now, &ignored);
-        if (status != STATUS_OK || inspection_same_record(&now, &record))
-            return status != STATUS_NOT_FOUND;
-    }
-}
-
-/* Takes out of `retiring` (a set of ids) what may hold the last copy of a chunk of `original`. */
-static void spare_copies(struct protection *protection, container_id original, GHashTable *retiring)
-{
-    const struct copy *list;
-    size_t count = copies_of(protection->old, original, &list);
-    const struct copy *outline =
-        copies_find(protection->old, (struct chunk_address){original, CHUNK_OUTLINE});
-    bool spared = outline && g_hash_table_remove(retiring, &outline->address.container);
-    for (size_t i = 0; i < count; i++)
-        spared |= g_hash_table_remove(retiring, &list[i].address.container);
-    if (spared)
-        observer_warn(protection->observer,
-                      "earlier copies are kept beyond the budget, since container %" PRIu64
-                      " is damaged; run `harrow repair`",
-                      original);
-}
-
-static void spare_last_copies(struct protection *protection, const GArray *records,
-                              GHashTable *retiring)
-{
-    for (guint i = 0; i < records->len; i++) {
-        const struct container_record *record = &g_array_index(records, struct container_record, i);
-        const struct copy *list;
-        if (copies_of(protection->old, record->id, &list) > 0 &&
-            needs_its_copies(protection->repo, *record))
-            spare_copies(protection, record->id, retiring);
-    }
-    AUTO(container_users) *users = NULL;
-    struct error cause;
-    if (g_hash_table_size(retiring) == 0)
-        return;
-    if (container_users_new(&users, protection->repo, &cause) != STATUS_OK) {
-        observer_warn(protection->observer, "earlier copies are kept beyond the budget: %s",
-                      cause.message);
-        g_hash_table_remove_all(retiring);
-        return;
-    }
-    g_autoptr(GArray) missing = container_users_missing(users, protection->repo);
-    for (guint i = 0; i < missing->len; i++)
-        spare_copies(protection, g_array_index(missing, container_id, i), retiring);
-}
-
 static enum status commit(struct protection *protection, const GArray *before, struct error *error)
 {
-    struct container_record *all = (struct container_record *)before->data;
-    g_autoptr(GHashTable) retiring = g_hash_table_new(g_int64_hash, g_int64_equal);
-    for (guint i = 0; i < before->len; i++)
-        if (all[i].kind == CONTAINER_COPIES)
-            g_hash_table_add(retiring, &all[i].id);
-    spare_last_copies(protection, before, retiring);
-
+    const struct container_record *all = (const struct container_record *)before->data;
     AUTO(container_txn) *change = container_txn_begin(protection->repo);
     for (guint i = 0; i < protection->written->len; i++)
         container_txn_stage(change, NULL,
@@ -224,7 +159,7 @@ static enum status commit(struct protection *protection, const GArray *before, s
     g_array_set_size(protection->written, 0);
     for (guint i = 0; i < before->len; i++) {
         struct container_record record;
-        if (g_hash_table_contains(retiring, &all[i].id) &&
+        if (all[i].kind == CONTAINER_COPIES && !last_copies_keep(protection->last, all[i].id) &&
             repo_container(protection->repo, all[i].id, &record, error) == STATUS_OK) {
             container_txn_stage(change, &record, NULL);
             protection->result->containers_retired++;
@@ -258,6 +193,8 @@ static enum status protect(struct protection *protection, const struct protect_o
     g_autoptr(GArray) picks = NULL;
     TRY(weights_pick(&picks, protection->repo, &protection->rule, protection->result->budget,
                      protection->observer, error));
+    TRY(last_copies_find(&protection->last, protection->repo, protection->old, records,
+                         protection->observer, error));
     TRY(write_copies(protection, picks, error));
     return commit(protection, records, error);
 }
@@ -291,6 +228,7 @@ enum status protect_run(struct repo *repo, const struct protect_options *options
         stripe_remove(repo_pool(repo), &g_array_index(written, struct container_record, i),
                       STRIPE_ALL);
     repack_free(protection.repack);
+    last_copies_free(protection.last);
     copies_free(protection.old);
     return status;
 }

@@ -152,3 +152,49 @@ def test_repair_keeps_the_rest_of_damaged_copies_whose_original_has_no_record(re
     repo.run("repair", code=4)
     repo.run("extract", "web", "-C", tmp_path / "out", "file2")
     assert (tmp_path / "out/file2").read_bytes() == sample_files()["file2"]
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_protect_keeps_copies_whose_disks_are_away_only_while_data_is_damaged(make_repo, damaged):
+    repo = make_repo("--data-fragments=1", "--parity=0", disks=6)
+    tar = store(repo)
+    original, copies = copy_all(repo, "--max-copies=2")
+    if damaged:
+        flip_file(original, "file2")
+    away = {path.parents[2] for path in copies}
+    for disk in away:
+        unplug(disk)
+    assert repo.json("protect", "--budget=300%")["containers_retired"] == (0 if damaged else 1)
+    for disk in away:
+        replug(disk)
+    repo.run("gc")
+    assert repo.restore("web") == tar
+
+
+def test_protect_keeps_the_copy_of_a_delta_whose_base_is_lost(repo):
+    files = sample_files(1500, 3000)
+    repo.backup("web", make_tar(files))
+    tar = make_tar({name: data[:1500] + b"edit" + data[1504:] for name, data in files.items()})
+    repo.backup("web", tar)
+    repo.run("forget", "web@1")
+    repo.run("gc")
+    repo.run("protect", "--budget=300%")
+    around_edit = files["file1480"][1490:1530]
+    bases = [path for path in fragments(*disks_of(repo)) if around_edit in path.read_bytes()]
+    assert len(bases) == 2
+    for path in bases:
+        flip(path, path.read_bytes().index(around_edit))
+    assert "earlier copies are kept" in repo.run("protect", "--budget=0").err
+    assert repo.restore("web") == tar
+
+
+def test_copies_do_not_pile_up_while_an_original_stays_damaged(repo):
+    store(repo)
+    original, = largest(repo)
+    repo.run("protect", "--budget=50%")
+    flip_file(original, "file11")
+    sizes = set()
+    for _ in range(3):
+        assert "earlier copies are kept" in repo.run("protect", "--budget=50%").err
+        sizes.add(disk_usage(repo.path / "pool/containers"))
+    assert len(sizes) == 1
