@@ -12,6 +12,7 @@ struct last_copies {
     struct container_users *users; /* NULL if a manifest is lost */
     GHashTable *verdicts;          /* by container id: whether it is damaged */
     GHashTable *kept;              /* container ids */
+    GHashTable *intact;            /* by id, for kept ones: how many fragments are */
 };
 
 /* Follows a container that is moved or collected meanwhile. */
@@ -131,7 +132,8 @@ enum status last_copies_find(struct last_copies **out, struct repo *repo,
     *last = (struct last_copies){.repo = repo,
                                  .copies = copies,
                                  .verdicts = g_hash_table_new(NULL, NULL),
-                                 .kept = g_hash_table_new(NULL, NULL)};
+                                 .kept = g_hash_table_new(NULL, NULL),
+                                 .intact = g_hash_table_new(NULL, NULL)};
     struct error ignored;
     container_users_new(&last->users, repo, &ignored);
     g_autoptr(GHashTable) seen = g_hash_table_new(NULL, NULL);
@@ -146,12 +148,31 @@ bool last_copies_keep(const struct last_copies *last, container_id id)
     return g_hash_table_contains(last->kept, GSIZE_TO_POINTER(id));
 }
 
-bool last_copies_cover(struct last_copies *last, struct chunk_address original)
+/* Each fragment of such a container is a whole copy. */
+static unsigned intact_fragments(struct last_copies *last, container_id id)
+{
+    void *known;
+    if (g_hash_table_lookup_extended(last->intact, GSIZE_TO_POINTER(id), NULL, &known))
+        return GPOINTER_TO_UINT(known);
+    struct container_record record;
+    g_autofree uint8_t *image = NULL;
+    struct stripe_health health;
+    struct error ignored;
+    unsigned count = 0;
+    if (repo_container(last->repo, id, &record, &ignored) == STATUS_OK &&
+        stripe_read_image(&image, repo_pool(last->repo), &record, true, &health, &ignored) ==
+            STATUS_OK)
+        count = (unsigned)(stripe_spare(&record, &health) + 1);
+    g_hash_table_insert(last->intact, GSIZE_TO_POINTER(id), GUINT_TO_POINTER(count));
+    return count;
+}
+
+bool last_copies_cover(struct last_copies *last, struct chunk_address original, unsigned wanted)
 {
     for (const struct copy *copy = copies_find(last->copies, original); copy;
          copy = copies_next(last->copies, copy))
         if (last_copies_keep(last, copy->address.container) &&
-            !is_damaged(last, copy->address.container))
+            intact_fragments(last, copy->address.container) >= wanted)
             return true;
     return false;
 }
@@ -163,5 +184,6 @@ void last_copies_free(struct last_copies *last)
     container_users_free(last->users);
     g_hash_table_unref(last->verdicts);
     g_hash_table_unref(last->kept);
+    g_hash_table_unref(last->intact);
     g_free(last);
 }

@@ -13,8 +13,8 @@ enum status last_copies_find(struct last_copies **out, struct repo *repo,
 
 bool last_copies_keep(const struct last_copies *last, container_id id);
 
-/* True if a kept container that is whole has a copy of that chunk, which then needs no new one. */
-bool last_copies_cover(struct last_copies *last, struct chunk_address original);
+/* True if a kept container has `wanted` intact copies of that chunk, so that it needs no more. */
+bool last_copies_cover(struct last_copies *last, struct chunk_address original, unsigned wanted);
 
 /* Accepts NULL. */
 void last_copies_free(struct last_copies *last);

@@ -131,9 +131,9 @@ static enum status write_copies(struct protection *protection, GArray *picks, st
     AUTO(chunk_reader) *reader = chunk_reader_new(protection->repo, NULL);
     for (guint i = 0; i < picks->len; i++) {
         TRY(observer_check(protection->observer, error));
-        if (last_copies_cover(protection->last, all[i].address))
-            continue;
         unsigned copies = weights_copies(&protection->rule, all[i].weight);
+        if (last_copies_cover(protection->last, all[i].address, copies))
+            continue;
         struct chunk chunk;
         enum status status = chunk_reader_read(reader, all[i].address, &chunk, error);
         if (error_is_damage(status))

@@ -198,3 +198,14 @@ def test_copies_do_not_pile_up_while_an_original_stays_damaged(repo):
         assert "earlier copies are kept" in repo.run("protect", "--budget=50%").err
         sizes.add(disk_usage(repo.path / "pool/containers"))
     assert len(sizes) == 1
+
+
+def test_kept_copies_that_have_lost_a_fragment_are_made_again(make_repo):
+    repo = make_repo("--data-fragments=1", "--parity=0", disks=6)
+    tar = store(repo)
+    original, (first, second) = copy_all(repo, "--max-copies=2")
+    flip_file(original, "file2")
+    first.unlink()
+    repo.run("protect", "--budget=300%", "--max-copies=2")
+    second.unlink()
+    assert repo.restore("web") == tar
